@@ -2,18 +2,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint oldest-check wheel-check
 
 demo: $(READY)
 	$(BIN)/quasar-stitch stitch samples -o panorama.jpg
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto
 
 lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# Run the tests on the oldest versions that pyproject.toml allows.
+oldest-check: $(READY)
+	work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+	$(BIN)/uv venv --quiet --python $(BIN)/python "$$work" && \
+	$(BIN)/uv pip install --quiet --python "$$work" --resolution lowest-direct --editable ".[surf,cluster,test]" && \
+	"$$work/bin/pytest" --numprocesses auto
 
 # Install the wheel in an environment of its own, with no extras, and stitch outside the checkout.
 wheel-check: $(READY)

@@ -18,12 +18,12 @@ from PIL import Image
 
 import quasar
 import stitcher
+from stitcher.adjustment.link import default_noise_bound
 from stitcher.matching.features import find_features
 from stitcher.matching.matches import match
-from stitcher.options import Detector
+from stitcher.model.options import Detector
 from stitcher.parallel import one_blas_thread
 from stitcher.photos.finding import find_photos
-from stitcher.registration.link import default_noise_bound
 from tests.scenes import camera_errors, cameras_at, expose, ring
 
 Value = TypeVar("Value")

@@ -21,12 +21,11 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from stitcher.camera import Camera
-from stitcher.parallel import one_blas_thread
+from stitcher.model.camera import Camera
+from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import open_photo
 from stitcher.rendering import panorama
-from stitcher.rendering.options import RenderOptions
-from tests.rendering.views import SPHERE, cameras_at, column_steps, psnr, render, spoiled
+from tests.rendering.views import SPHERE, column_steps, planned, psnr, render, spoiled, tripod
 from tests.scenes import photograph
 
 SOURCE_WIDTH = 4096
@@ -37,7 +36,7 @@ def fidelity(sphere: np.ndarray) -> str:
     """Stitch views with gains, colour casts and vignetting, and compare the result with their source."""
     sphere = np.roll(sphere, SOURCE_WIDTH // 3, axis=1)  # the file has a slight step at its own join
     focal = SOURCE_WIDTH / (2 * np.pi)
-    cameras = cameras_at(SPHERE, 960, 720, focal)
+    cameras = tripod(SPHERE, size=(960, 720), focal=focal)
     images = spoiled([photograph(sphere, camera) for camera in cameras])
     result = render(images, cameras, width=SOURCE_WIDTH)
     with patch.object(panorama, "TILE_SIDE", SOURCE_WIDTH):
@@ -54,7 +53,7 @@ def huge_tiff(sphere: np.ndarray, folder: Path) -> str:
     """Render 22 photos of 20 megapixels as a whole sphere, in a process of its own."""
     large = Camera.centred(5184, 3888, 163 * 5184 / 240)
     cameras, paths = [], []
-    for index, small in enumerate(cameras_at(SPHERE, 960, 720, 163 * 4)):
+    for index, small in enumerate(tripod(SPHERE, size=(960, 720), focal=163 * 4)):
         cameras.append(replace(large, world_from_camera=small.world_from_camera))
         paths.append(folder / f"{index}.jpg")
         Image.fromarray(cv2.resize(photograph(sphere, small), (5184, 3888))).save(paths[-1], quality=90)
@@ -72,10 +71,7 @@ def huge_tiff(sphere: np.ndarray, folder: Path) -> str:
 def _measured_render(paths: list[Path], cameras: list[Camera], output: Path) -> tuple[float, int]:
     """The seconds taken, and the process's peak memory in bytes."""
     start = time.perf_counter()
-    with one_blas_thread():
-        panorama.render_file(
-            [open_photo(path) for path in paths], cameras, output, RenderOptions(width=HUGE_WIDTH)
-        )
+    planned([open_photo(path) for path in paths], cameras, RenderOptions(width=HUGE_WIDTH)).write(output)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024)
 

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stitcher.alignment import Alignment, Image, Pair, Panorama
     from stitcher.api import Result, align, render, stitch, write
-    from stitcher.camera import Camera
-    from stitcher.errors import InputError, StitchError, StitchWarning
-    from stitcher.project.files import load_project, save_project
+    from stitcher.formats.project.files import load_project, save_project
+    from stitcher.model.alignment import Alignment, Image, Pair, Panorama
+    from stitcher.model.camera import Camera
+    from stitcher.model.errors import InputError, StitchError, StitchWarning
 
 __version__ = "0.1.0"
 
@@ -33,7 +33,7 @@ __all__ = [
     "write",
 ]
 
-_HOMES = ("errors", "camera", "alignment", "api", "project.files")
+_HOMES = ("model.errors", "model.camera", "model.alignment", "api", "formats.project.files")
 
 
 def __getattr__(name: str) -> object:

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.alignment import Alignment
-from stitcher.options import AlignOptions, Detector, Estimator, Solver
-from stitcher.parallel import Progress, one_blas_thread, silent
+from stitcher.model.alignment import Alignment
+from stitcher.model.keywords import with_keywords
+from stitcher.model.options import AlignOptions, RenderOptions
+from stitcher.parallel import Progress, silent
 from stitcher.photos.finding import Source, find_photos
-from stitcher.pipeline import align_photos, options_for, write_panoramas
-from stitcher.rendering.options import Blend, Projection, RenderOptions
-from stitcher.rendering.panorama import render_array
-from stitcher.reuse import shots, with_photos
+from stitcher.photos.photo import Photo
+from stitcher.photos.shots import with_photos
+from stitcher.pipeline import align_photos, write_panoramas
+from stitcher.rendering.panorama import Rendering
 
 Sources = Source | Iterable[Source]
 
@@ -31,96 +32,61 @@ class Result:
         return self.images[0]
 
 
+@with_keywords(without=["quality"])
 def stitch(
-    photos: Sources,
-    *,
-    features: Detector = "sift",
-    estimator: Estimator = "quasar",
-    solver: Solver = "auto",
-    calibration: str | os.PathLike[str] | None = None,
-    focal_px: float | None = None,
-    focal_35mm: float | None = None,
-    noise_bound: float | None = None,
-    projection: Projection = "auto",
-    width: int | None = None,
-    crop: bool = True,
-    blend: Blend = "multiband",
-    progress: Progress = silent,
+    photos: Sources, *, aligning: AlignOptions, rendering: RenderOptions, progress: Progress = silent
 ) -> Result:
     """`align`, then `render` each panorama."""
-    rendering = RenderOptions(projection, width, crop, blend)
-    options = AlignOptions(features, estimator, solver, _path(calibration), focal_px, focal_35mm, noise_bound)
-    alignment = align_photos(find_photos(photos), options, progress)
-    images = (_pixels(alignment, index, rendering, progress) for index in range(len(alignment.panoramas)))
-    return Result(tuple(images), alignment)
+    found = find_photos(photos)
+    alignment = align_photos(found, aligning, progress)
+    planned = [Rendering.of(alignment, index, rendering, found) for index in range(len(alignment.panoramas))]
+    return Result(tuple(own.array(progress) for own in planned), alignment)
 
 
-def align(
-    photos: Sources,
-    *,
-    features: Detector = "sift",
-    estimator: Estimator = "quasar",
-    solver: Solver = "auto",
-    calibration: str | os.PathLike[str] | None = None,
-    focal_px: float | None = None,
-    focal_35mm: float | None = None,
-    noise_bound: float | None = None,
-    progress: Progress = silent,
-) -> Alignment:
+@with_keywords()
+def align(photos: Sources, *, aligning: AlignOptions, progress: Progress = silent) -> Alignment:
     """Find the panoramas among `photos`, and each photo's camera.
 
     `photos` are files, folders, wildcards or arrays, in any order. An array is grey (H, W), RGB (H, W, 3)
     or RGBA (H, W, 4), in uint8 or uint16. Raises `InputError` for a file or value that cannot be used, and
     `StitchError` where no two photos make a panorama.
     """
-    options = AlignOptions(features, estimator, solver, _path(calibration), focal_px, focal_35mm, noise_bound)
-    return align_photos(find_photos(photos), options, progress)
+    return align_photos(find_photos(photos), aligning, progress)
 
 
+@with_keywords(without=["quality"])
 def render(
     alignment: Alignment,
     photos: Sources | None = None,
     *,
     panorama: int = 0,
-    projection: Projection = "auto",
-    width: int | None = None,
-    crop: bool = True,
-    blend: Blend = "multiband",
+    rendering: RenderOptions,
     progress: Progress = silent,
 ) -> np.ndarray:
     """One panorama as RGB (H, W, 3), or RGBA with `crop=False`; in uint8, or uint16 if any photo has 16 bits.
 
     `photos`, from the same fixed rig, take the place of the alignment's own.
     """
-    options = RenderOptions(projection, width, crop, blend)
-    if photos is not None:
-        alignment = with_photos(alignment, find_photos(photos))
-    return _pixels(alignment, panorama, options, progress)
+    alignment, found = _for_rig(alignment, photos)
+    return Rendering.of(alignment, panorama, rendering, found).array(progress)
 
 
+@with_keywords()
 def write(
     alignment: Alignment,
     path: str | os.PathLike[str],
     photos: Sources | None = None,
     *,
-    projection: Projection = "auto",
-    width: int | None = None,
-    crop: bool = True,
-    blend: Blend = "multiband",
-    quality: int = RenderOptions.quality,
+    rendering: RenderOptions,
     progress: Progress = silent,
 ) -> list[Path]:
     """Render every panorama to a file, with its metadata, and return the paths: OUT, OUT-2 and so on."""
-    options, originals = RenderOptions(projection, width, crop, blend, quality), alignment.paths
-    if photos is not None:
-        alignment = with_photos(alignment, find_photos(photos))
-    return [written.path for written in write_panoramas(alignment, Path(path), options, originals, progress)]
+    written = write_panoramas(*_for_rig(alignment, photos), Path(path), rendering, alignment.paths, progress)
+    return [panorama.path for panorama in written]
 
 
-def _pixels(alignment: Alignment, panorama: int, options: RenderOptions, progress: Progress) -> np.ndarray:
-    with one_blas_thread():
-        return render_array(*shots(alignment, panorama), options_for(alignment, panorama, options), progress)
-
-
-def _path(name: str | os.PathLike[str] | None) -> Path | None:
-    return None if name is None else Path(name)
+def _for_rig(alignment: Alignment, photos: Sources | None) -> tuple[Alignment, list[Photo]]:
+    if photos is None:
+        return alignment, []
+    found = find_photos(photos)
+    return with_photos(alignment, found), found

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from stitcher.camera import Camera
+from stitcher.model.camera import Camera
 
 
 def rotation(yaw=0.0, pitch=0.0, roll=0.0):
@@ -40,12 +40,15 @@ def textured_sphere(seed=0, width=2048):
     return np.clip(120 + 11 * total, 0, 255).astype(np.uint8)
 
 
-def cameras_at(angles, degrees=60.0, size=(480, 360), k1=0.0, wobble=2.0, seed=0):
-    """A camera for each (yaw, pitch), as if held by hand. `degrees` is the ideal angle across the width."""
+def cameras_at(angles, degrees=60.0, size=(480, 360), k1=0.0, wobble=2.0, seed=0, focal=None):
+    """A camera for each (yaw, pitch) or (yaw, pitch, roll), as if held by hand.
+
+    `degrees` is the ideal angle across the width, unless `focal` is given.
+    """
     random = np.random.default_rng(seed)
-    lens = Camera.centred(*size, size[0] / 2 / np.tan(np.radians(degrees) / 2))
+    lens = Camera.centred(*size, focal or size[0] / 2 / np.tan(np.radians(degrees) / 2))
     return [
-        Camera(*size, lens.K, np.array([k1, 0, 0, 0, 0]), rotation(*random.normal((*aim, 0), wobble)))
+        Camera(*size, lens.K, np.array([k1, 0, 0, 0, 0]), rotation(*random.normal((*aim, 0)[:3], wobble)))
         for aim in angles
     ]
 

@@ -1,6 +1,5 @@
 """One folder's job, and the record by which a rerun knows that it is finished."""
 
-import glob
 import hashlib
 import json
 import os
@@ -9,15 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from stitcher.errors import InputError, StitchError, file_error
+from stitcher.formats.calibration_files import read_calibration
+from stitcher.formats.output import write_text
+from stitcher.formats.pictures.files import check_output
 from stitcher.matching.detectors import detector
-from stitcher.options import AlignOptions
-from stitcher.output import write_text
+from stitcher.model.errors import InputError, StitchError, file_error
+from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import silent
-from stitcher.photos.calibration_files import read_calibration
-from stitcher.photos.finding import find_photos, natural_key, photo_files
-from stitcher.pipeline import align_photos, check_output, input_files, write_panoramas
-from stitcher.rendering.options import RenderOptions
+from stitcher.photos.finding import expand, find_photos, input_files, photo_files
+from stitcher.pipeline import align_photos, write_panoramas
+from stitcher.wording import left_out_lines, panorama_facts, written_line
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def plan_jobs(
         read_calibration(aligning.calibration)
         aligning = replace(aligning, calibration=aligning.calibration.absolute())
     output = _absolute(output)
-    folders = list(dict.fromkeys(_absolute(folder) for name in names for folder in _expanded(name)))
+    folders = list(dict.fromkeys(_absolute(folder) for name in names for folder in expand(name) or [name]))
     if len(folders) > 1:  # the shell's * also names the output folder and stray files
         folders = [folder for folder in folders if folder != output and not os.path.isfile(folder)]  # noqa: PTH113
     if not any(map(os.path.isdir, folders)):
@@ -65,7 +65,7 @@ def plan_jobs(
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise file_error(output, "write", error) from error
-    check_output(output / f".probe.{file_type}", rendering, [])
+    check_output(output / f".probe.{file_type}", rendering.width, [])
 
     stems = _distinct_names(folders)
     return [
@@ -104,12 +104,12 @@ def _stitch(job: Job) -> list[str]:
         raise InputError(f"{job.output} is the panorama of {owner}; use another output folder")
     photos = find_photos(job.folder)
     inputs = input_files(photos, job.aligning)
-    check_output(job.output, job.rendering, inputs)
+    check_output(job.output, job.rendering.width, inputs)
     alignment = align_photos(photos, job.aligning, silent)
     output = job.output
     if len(alignment.panoramas) > 1 and job.numbers_taken:  # as by folders "day" and "day-2"
         output = output.with_stem(f"{output.stem}_")
-    written = list(write_panoramas(alignment, output, job.rendering, inputs, silent))
+    written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent))
 
     paths = [panorama.path for panorama in written]
     record = {
@@ -118,15 +118,8 @@ def _stitch(job: Job) -> list[str]:
         "outputs": [p.name for p in paths],
     }
     write_text(job.record, json.dumps(record))
-    lines = []
-    for index, panorama in enumerate(written):
-        members = alignment.members(index)
-        proofs = [pair.certified for pair in alignment.pairs if pair.a in members]
-        lines.append(
-            f"Wrote {panorama.path}: {panorama.width} x {panorama.height}, "
-            f"{len(members)} of {len(photos)} photos, {sum(proofs)} of {len(proofs)} pairs proved"
-        )
-    return lines + [f"Left out {image.source}: {image.reason}" for image in alignment.images if image.reason]
+    lines = [f"{written_line(own)}, {panorama_facts(alignment, index)}" for index, own in enumerate(written)]
+    return lines + left_out_lines(alignment)
 
 
 def _read_record(job: Job) -> dict:
@@ -147,12 +140,6 @@ def _fingerprint(job: Job, outputs: Sequence[Path]) -> str:
 def _absolute(path: Path) -> Path:
     """Without following a link, whose own name is the one that the user knows."""
     return path.resolve() if path.name in {"", ".."} else path.parent.resolve() / path.name
-
-
-def _expanded(name: Path) -> list[Path]:
-    if os.path.lexists(name):
-        return [name]
-    return sorted(map(Path, glob.glob(str(name))), key=natural_key) or [name]  # noqa: PTH207
 
 
 def _distinct_names(folders: Sequence[Path]) -> list[str]:

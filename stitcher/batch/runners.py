@@ -9,7 +9,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from stitcher.batch.jobs import Job, Outcome, run_job
-from stitcher.errors import InputError
+from stitcher.model.errors import InputError
 
 _CONNECT_SECONDS = 10
 

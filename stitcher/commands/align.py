@@ -6,35 +6,30 @@ from typing import Annotated
 
 import typer
 
-from stitcher.alignment import Alignment
 from stitcher.commands import flags
 from stitcher.commands.console import progress_bar, say
 from stitcher.commands.summary import tell_alignment
-from stitcher.options import AlignOptions
-from stitcher.photos.finding import find_photos
+from stitcher.formats.project.files import check_project_output, save_project
+from stitcher.model.alignment import Alignment
+from stitcher.model.options import AlignOptions
+from stitcher.photos.finding import find_photos, input_files
 from stitcher.photos.photo import Photo
-from stitcher.pipeline import align_photos, input_files
-from stitcher.project.files import check_project_output, save_project
+from stitcher.pipeline import align_photos
 
 
+@flags.with_flags()
 def align(
     sources: flags.Photos,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The project: a .json file or Hugin's .pto.")
     ],
-    features: flags.Features = "sift",
-    estimator: flags.Estimator = "quasar",
-    solver: flags.Solver = "auto",
-    calibration: flags.Calibration = None,
-    focal_px: flags.FocalPx = None,
-    focal_35mm: flags.Focal35mm = None,
-    noise_bound: flags.NoiseBound = None,
+    *,
+    aligning: AlignOptions,
 ) -> None:
     """Align photos and save the project."""
-    options = AlignOptions(features, estimator, solver, calibration, focal_px, focal_35mm, noise_bound)
     photos = find_photos(sources)
-    check_project_output(output, photos, input_files(photos, options))
-    save_and_tell(align_and_tell(photos, options), output)
+    check_project_output(output, photos, input_files(photos, aligning))
+    save_and_tell(align_and_tell(photos, aligning), output)
 
 
 def align_and_tell(photos: Sequence[Photo], options: AlignOptions) -> Alignment:
@@ -45,5 +40,4 @@ def align_and_tell(photos: Sequence[Photo], options: AlignOptions) -> Alignment:
 
 
 def save_and_tell(alignment: Alignment, path: Path) -> None:
-    for written in save_project(alignment, path):
-        say(f"Wrote {written}")
+    say(*(f"Wrote {written}" for written in save_project(alignment, path)))

@@ -9,7 +9,7 @@ import typer
 
 from stitcher import __version__
 from stitcher.commands.console import say
-from stitcher.errors import InputError, StitchError, StitchWarning
+from stitcher.model.errors import InputError, StitchError, StitchWarning
 
 _COMMANDS = ("stitch", "align", "render", "batch", "solve", "compare", "evaluate")
 

@@ -10,12 +10,12 @@ from stitcher.batch.jobs import Outcome, is_finished, plan_jobs
 from stitcher.batch.runners import run_locally, run_on_cluster
 from stitcher.commands import flags
 from stitcher.commands.console import progress_bar, say
-from stitcher.errors import InputError
-from stitcher.options import AlignOptions
+from stitcher.model.errors import InputError
+from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import core_count
-from stitcher.rendering.options import RenderOptions
 
 
+@flags.with_flags()
 def batch(
     folders: Annotated[
         list[Path], typer.Argument(metavar="FOLDER...", help="One folder for each set of photos.")
@@ -31,26 +31,14 @@ def batch(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, which sees the same files."),
     ] = None,
-    features: flags.Features = "sift",
-    estimator: flags.Estimator = "quasar",
-    solver: flags.Solver = "auto",
-    calibration: flags.Calibration = None,
-    focal_px: flags.FocalPx = None,
-    focal_35mm: flags.Focal35mm = None,
-    noise_bound: flags.NoiseBound = None,
-    projection: flags.Projection = "auto",
-    crop: flags.Crop = True,
-    width: flags.Width = None,
-    blend: flags.Blend = "multiband",
-    quality: flags.Quality = RenderOptions.quality,
+    *,
+    aligning: AlignOptions,
+    rendering: RenderOptions,
 ) -> None:
     """Stitch many folders. A rerun skips those that are finished."""
     if scheduler and jobs:
         raise InputError("--jobs is for local processes; a cluster's workers set their own number")
-    aligning = AlignOptions(features, estimator, solver, calibration, focal_px, focal_35mm, noise_bound)
-    planned = plan_jobs(
-        folders, output, file_type, aligning, RenderOptions(projection, width, crop, blend, quality)
-    )
+    planned = plan_jobs(folders, output, file_type, aligning, rendering)
     waiting = [job for job in planned if not is_finished(job)]
     outcomes = (
         run_on_cluster(waiting, scheduler)
@@ -63,13 +51,11 @@ def batch(
         progress("Stitching folders", 0, len(waiting))
         for done, outcome in enumerate(outcomes, 1):
             progress("Stitching folders", done, len(waiting))
-            for line in outcome.lines:
-                say(line)
+            say(*outcome.lines)
             if outcome.failed:
                 failures.append(outcome)
     skipped = len(planned) - len(waiting)
     say(f"{len(waiting) - len(failures)} stitched, {skipped} skipped as finished, {len(failures)} failed")
-    for outcome in failures:
-        say(f"Failed: {outcome.folder}")
     if failures:
+        say(*(f"Failed: {outcome.folder}" for outcome in failures))
         raise typer.Exit(1)

@@ -8,11 +8,11 @@ import typer
 
 from stitcher.commands import flags
 from stitcher.commands.console import print_json, progress_bar, say, table
-from stitcher.errors import InputError, file_error
-from stitcher.options import AlignOptions
-from stitcher.output import check_writable
+from stitcher.formats.output import check_writable
+from stitcher.model.errors import InputError, file_error
+from stitcher.model.options import AlignOptions
+from stitcher.photos.finding import input_files
 from stitcher.photos.photo import open_photo
-from stitcher.pipeline import input_files
 
 Folder = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write the pictures to this folder.")
@@ -20,37 +20,34 @@ Folder = Annotated[
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For all that is random.")]
 
 
+@flags.with_flags(without=["estimator", "solver"])
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="A photo.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="A photo that overlaps it.")],
     output: Folder = None,
-    features: flags.Features = "sift",
     matches: Annotated[
         int | None,
         typer.Option(
             min=4, metavar="N", help="Take the N strongest matches. Default: those that stitch takes."
         ),
     ] = None,
-    calibration: flags.Calibration = None,
-    focal_px: flags.FocalPx = None,
-    focal_35mm: flags.Focal35mm = None,
-    noise_bound: flags.NoiseBound = None,
     seed: Seed = 0,
     as_json: flags.Json = False,
+    *,
+    options: AlignOptions,
 ) -> None:
     """Run QUASAR, MSAC, RANSAC and MAGSAC++ on the same matches."""
     from stitcher.evaluate.comparison import compare_photos
     from stitcher.evaluate.pictures import write_pictures
     from stitcher.evaluate.reports import pair_report
 
-    options = AlignOptions(features, "quasar", "auto", calibration, focal_px, focal_35mm, noise_bound)
     photos = [open_photo(a), open_photo(b)]
     paths = files_in(output, ["matches.jpg", "stitches.jpg"], input_files(photos, options))
     with progress_bar() as progress:
         comparison, lenses_checked = compare_photos(photos, options, matches, seed, progress)
     if not lenses_checked:
         say("warning: the photos show no clear overlap, so the matches could not check the lens")
-    report = {"features": features, "seed": seed, **pair_report(comparison)}
+    report = {"features": options.features, "seed": seed, **pair_report(comparison)}
     if as_json:
         print_json(report)
     else:

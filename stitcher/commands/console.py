@@ -9,9 +9,10 @@ from contextlib import contextmanager
 from stitcher.parallel import Progress, silent
 
 
-def say(line: str) -> None:
-    """One line. Names are as they are, but for control characters, which would drive the terminal."""
-    print(printable(line), file=sys.stderr)
+def say(*lines: str) -> None:
+    """Names are as they are, but for control characters, which would drive the terminal."""
+    for line in lines:
+        print(printable(line), file=sys.stderr)
 
 
 def printable(text: str) -> str:

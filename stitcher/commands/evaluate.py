@@ -1,7 +1,7 @@
 """quasar-stitch evaluate"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,8 +12,8 @@ from quasar import MAX_MATCHES
 from stitcher.commands import flags
 from stitcher.commands.compare import Folder, Seed, cell, error_legend, files_in
 from stitcher.commands.console import print_json, printable, progress_bar, say, table
-from stitcher.errors import InputError
-from stitcher.options import AlignOptions
+from stitcher.model.errors import InputError
+from stitcher.model.options import AlignOptions
 from stitcher.parallel import in_threads
 from stitcher.photos.photo import open_photo
 
@@ -90,6 +90,7 @@ def bunny(
 
 
 @evaluate.command()
+@flags.with_flags(without={field.name for field in fields(AlignOptions)} - {"features", "calibration"})
 def passta(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="One PASSTA set, nested or flat.")],
     output: Folder = None,
@@ -99,14 +100,14 @@ def passta(
             min=1, metavar="N", help="Pair every Nth photo with the next. Default: 6, or all of 12."
         ),
     ] = None,
-    features: flags.Features = "sift",
     matches: Annotated[int, typer.Option(min=4, metavar="N", help="Take the N strongest matches.")] = 70,
-    calibration: flags.Calibration = None,
     noise_bound: Annotated[
         float | None, typer.Option(metavar="B", help="In radians. Default: the paper's, the root of 0.001.")
     ] = None,
     seed: Seed = 0,
     as_json: flags.Json = False,
+    *,
+    options: AlignOptions,
 ) -> None:
     """QUASAR, MSAC, RANSAC and MAGSAC++ on a ring of photos."""
     from stitcher.evaluate.dataset import find_dataset
@@ -114,8 +115,8 @@ def passta(
     from stitcher.evaluate.pictures import write_pictures
     from stitcher.evaluate.reports import ring_report
 
-    dataset = find_dataset(folder, calibration)
-    options = AlignOptions(features, calibration=dataset.calibration, noise_bound=noise_bound)
+    dataset = find_dataset(folder, options.calibration)
+    options = replace(options, calibration=dataset.calibration, noise_bound=noise_bound)
     numbers = dataset.ring(step)
     photos = [open_photo(dataset.photos[number]) for number in numbers]
     stems = [f"{a:02}-{b:02}" for a, b in zip(numbers, [*numbers[1:], numbers[0]], strict=True)]
@@ -123,7 +124,7 @@ def passta(
     paths = files_in(output, names, [dataset.calibration, *dataset.photos.values()])
     with progress_bar() as progress:
         ring = evaluate_ring(photos, options, matches, seed, progress)
-    settings = {"calibration": str(dataset.calibration), "features": features, "seed": seed}
+    settings = {"calibration": str(dataset.calibration), "features": options.features, "seed": seed}
     report = settings | ring_report(numbers, ring)
     if as_json:
         print_json(report)

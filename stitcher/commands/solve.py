@@ -9,9 +9,9 @@ import typer
 import quasar
 from stitcher.commands import flags
 from stitcher.commands.console import print_json
-from stitcher.errors import InputError
-from stitcher.registration import rotations
-from stitcher.vector_pairs import read_vector_pairs
+from stitcher.formats.vector_pairs import read_vector_pairs
+from stitcher.model import rotations
+from stitcher.model.errors import InputError
 
 _FIELDS = ("rotation", "quaternion", "inliers", "cost", "lower_bound", "gap", "certified", "unique", "proof")
 

@@ -3,53 +3,32 @@
 from collections.abc import Iterable
 
 import quasar
-from stitcher.alignment import Alignment
 from stitcher.commands.console import say, table
-from stitcher.options import AlignOptions
+from stitcher.model.alignment import Alignment
+from stitcher.model.options import AlignOptions
 from stitcher.rendering.panorama import Rendered
+from stitcher.wording import left_out_lines, panorama_facts, written_line
+
+_PROVED = {True: "certified", False: "no proof"}
 
 
 def tell_alignment(alignment: Alignment, options: AlignOptions) -> None:
     paths = alignment.paths
     distinct = len({path.name for path in paths}) == len(paths)
     names = [path.name if distinct else str(path) for path in paths]
-    for index, panorama in enumerate(alignment.panoramas):
-        members = alignment.members(index)
-        pairs = [pair for pair in alignment.pairs if pair.a in members]
+    for index in range(len(alignment.panoramas)):
         rows = [
-            (
-                *(names[pair.a], names[pair.b], pair.matches, pair.inliers, f"{pair.angle_deg:.2f}"),
-                "certified" if pair.certified else "no proof",
-            )
-            for pair in pairs
+            (names[p.a], names[p.b], p.matches, p.inliers, f"{p.angle_deg:.2f}", _PROVED[p.certified])
+            for p in alignment.pairs
+            if alignment.images[p.a].panorama == index
         ]
-        for line in table(
-            [("Photo", "Photo", "Matches", "Inliers", "Degrees", "Rotation"), *rows], text_columns=2
-        ):
-            say(line)
-        focals = sorted({round(alignment.images[member].camera.focal) for member in members})
-        proved = sum(pair.certified for pair in pairs)
-        facts = [
-            f"{len(members)} of {len(paths)} photos",
-            *["a closed ring"] * panorama.closed,
-            f"{proved} of {len(pairs)} pairs certified" if proved else "no pair proved",
-            f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px",
-            f"error {panorama.rms_px:.2f} px",
-        ]
-        say(f"Panorama {index + 1}: {', '.join(facts)}")
+        say(*table([("Photo", "Photo", "Matches", "Inliers", "Degrees", "Rotation"), *rows], text_columns=2))
+        say(f"Panorama {index + 1}: {panorama_facts(alignment, index)}")
     if limit := quasar.MAX_MATCHES.get(options.solver):
-        say(
-            f"The {options.solver} solver was given the {limit} strongest matches of each pair that has more."
-        )
-    tell_left_out(alignment)
-
-
-def tell_left_out(alignment: Alignment) -> None:
-    for path, image in zip(alignment.paths, alignment.images, strict=True):
-        if image.panorama is None:
-            say(f"Left out {path}: {image.reason}")
+        say(f"The {options.solver} solver was given at most the {limit} strongest matches of each pair.")
+    say(*left_out_lines(alignment))
 
 
 def tell_written(panoramas: Iterable[Rendered]) -> None:
     for panorama in panoramas:
-        say(f"Wrote {panorama.path}: {panorama.width} x {panorama.height}, {panorama.projection}")
+        say(written_line(panorama))

@@ -7,18 +7,19 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from stitcher.adjustment.link import default_noise_bound
+from stitcher.adjustment.priors import stated_lenses
 from stitcher.evaluate.measures import timed
 from stitcher.evaluate.scoring import MAX_ERROR, View, photometric_error
-from stitcher.matching.features import Features, find_features
+from stitcher.matching.features import Features, find_all_features
 from stitcher.matching.matches import Matches, match
-from stitcher.options import AlignOptions
-from stitcher.parallel import Progress, in_threads, one_blas_thread
+from stitcher.model.options import AlignOptions
+from stitcher.pairs.links import Estimate
+from stitcher.pairs.solving import estimate
+from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.photo import Photo
-from stitcher.registration.drafting import draft
-from stitcher.registration.estimators import Estimate, estimate
-from stitcher.registration.lenses import stated_lenses
-from stitcher.registration.link import default_noise_bound
-from stitcher.registration.survey import Survey
+from stitcher.survey.drafting import draft_lenses
+from stitcher.survey.survey import Survey
 
 Contender = Literal["quasar", "msac", "ransac", "magsac"]
 CONTENDERS: tuple[Contender, ...] = get_args(Contender)
@@ -61,12 +62,11 @@ def compare_photos(
     """
     stated = stated_lenses(photos, options)
     with one_blas_thread():
-        find = partial(find_features, name=options.features)
-        features = list(in_threads(find, photos, "Finding features", progress))
+        features = find_all_features(photos, options.features, progress)
         survey = Survey(photos, features, options.features, progress)
         survey.try_pairs([(0, 1)])
         survey.explore()
-        _, (a, b) = draft(survey, stated)
+        a, b = draft_lenses(survey, stated).cameras
         comparison = compare_pair(
             (photos[0], photos[1]),
             (View.of(photos[0], a), View.of(photos[1], b)),

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from stitcher.errors import InputError, file_error
+from stitcher.model.errors import InputError, file_error
 from stitcher.photos.finding import photo_files
 
 _DEPTH = 3

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from functools import partial
 
 import quasar
-from stitcher.camera import Camera
-from stitcher.errors import InputError, StitchWarning
+from stitcher.adjustment.priors import Prior, stated_lenses
 from stitcher.evaluate.comparison import Comparison, compare_pair, strongest_matches
 from stitcher.evaluate.measures import Tightness, timed
 from stitcher.evaluate.scoring import View
 from stitcher.matching.features import find_features
-from stitcher.options import AlignOptions
+from stitcher.model.camera import Camera
+from stitcher.model.errors import InputError, StitchWarning
+from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads, one_blas_thread
 from stitcher.photos.photo import Photo
-from stitcher.registration.focal import settle_lenses
-from stitcher.registration.lenses import Lens, stated_lenses
-from stitcher.registration.survey import Survey
+from stitcher.survey.focal import settle_lenses
+from stitcher.survey.survey import Survey
 
 PAPER_BOUND = 0.001**0.5
 
@@ -62,7 +62,7 @@ def _shape(photo: Photo) -> tuple[int, int, int]:
     return photo.width, photo.height, photo.exif.orientation
 
 
-def _turned_camera(survey: Survey, stated: Sequence[Lens]) -> Camera:
+def _turned_camera(survey: Survey, stated: Sequence[Prior]) -> Camera:
     """A calibration does not say which way the photos were turned, but their matches do."""
     if len(stated[0].options) == 1:
         return stated[0].camera

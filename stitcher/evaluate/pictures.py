@@ -9,8 +9,8 @@ import simplejpeg
 
 from stitcher.evaluate.comparison import Attempt, Comparison
 from stitcher.evaluate.scoring import View
+from stitcher.formats.output import atomic_write
 from stitcher.matching.matches import Matches
-from stitcher.output import atomic_write
 
 _PHOTO_PIXELS, _STITCH_PIXELS = 300_000, 600_000
 _GREEN, _RED, _WHITE = (0, 220, 0), (255, 30, 30), (255, 255, 255)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stitcher.evaluate.findings import Findings, by_ratio
-from stitcher.output import atomic_write
+from stitcher.formats.output import atomic_write
 
 _STYLES = {
     "naive": ("Naive relaxation", "#56b4e9"),

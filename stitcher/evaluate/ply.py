@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.errors import InputError, file_error
-from stitcher.text import MAX_TEXT_BYTES, parse_number, read_text
+from stitcher.formats.text import MAX_TEXT_BYTES, parse_number, read_text
+from stitcher.model.errors import InputError, file_error
 
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
 _TYPES = {

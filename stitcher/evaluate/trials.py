@@ -10,8 +10,8 @@ import quasar
 from quasar import baselines
 from stitcher.evaluate.experiments import Experiment, Source
 from stitcher.evaluate.measures import Tightness, timed
+from stitcher.model import rotations
 from stitcher.parallel import Progress, in_threads, one_blas_thread
-from stitcher.registration import rotations
 
 _Answer = quasar.Relaxation | quasar.Solution | baselines.Estimate
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from stitcher.errors import InputError
-from stitcher.options import Detector
+from stitcher.model.errors import InputError
+from stitcher.model.options import Detector
 
 Detection = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -1,17 +1,21 @@
 """All that the alignment keeps of a photo's pixels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
 
 from stitcher.matching.detectors import detector
-from stitcher.options import Detector
+from stitcher.model.options import Detector
+from stitcher.parallel import Progress, in_threads
 from stitcher.photos.decode import Raster, decode
 from stitcher.photos.photo import Photo
 
 _GREY_PIXELS, _SKETCH_PIXELS = 300_000, 8000
+_LARGE_SET = 24
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,14 @@ class Features:
     """(3, 3), for pixels."""
     sketch: np.ndarray
     """A tiny float32 picture of the photo's detail, free of its exposure. Zero where it is transparent."""
+
+
+def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progress) -> list[Features]:
+    """Fewer for a large set, where time counts most. Weak links get `THOROUGH` features either way."""
+    effort = QUICK if len(photos) <= _LARGE_SET else HASTY
+    return list(
+        in_threads(partial(find_features, name=name, effort=effort), photos, "Finding features", progress)
+    )
 
 
 def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Features:
@@ -81,11 +93,6 @@ def _from_photo(raster: Raster, resized: np.ndarray) -> np.ndarray:
     ratio = np.divide(resized.shape, raster.rgb.shape[:2])[::-1]
     (sx, sy), (tx, ty) = raster.scale * ratio, (raster.offset + 0.5) * ratio - 0.5
     return np.array([[sx, 0, tx], [0, sy, ty], [0, 0, 1]])
-
-
-def first_effort(photos: int) -> Effort:
-    """Less for a large set, where time counts most. Weak links get `THOROUGH` features either way."""
-    return QUICK if photos <= 24 else HASTY
 
 
 def unit_vectors(descriptors: np.ndarray) -> np.ndarray:

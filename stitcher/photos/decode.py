@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import simplejpeg
 
-from stitcher.errors import InputError, file_error
+from stitcher.model.errors import InputError, file_error
 from stitcher.photos.colour import cmyk_to_srgb
 from stitcher.photos.photo import Photo, open_image
 from stitcher.photos.tiff import decode_tiff

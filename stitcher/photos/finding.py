@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.errors import InputError, StitchWarning, file_error
+from stitcher.model.errors import InputError, StitchWarning, file_error
+from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.photo import RAW_SUFFIXES, Photo, image_format, open_photo, wrap_array
 
@@ -17,19 +18,7 @@ MAX_PHOTOS = 5000
 
 Source = str | os.PathLike[str] | np.ndarray
 
-_PHOTO_SUFFIXES = {
-    ".heic",
-    ".heif",
-    ".hif",
-    ".jfif",
-    ".jpe",
-    ".jpeg",
-    ".jpg",
-    ".png",
-    ".tif",
-    ".tiff",
-    ".webp",
-}
+_PHOTO_SUFFIX = re.compile(r"\.(hei[cf]|hif|jfif|jpe|jpe?g|png|tiff?|webp)")
 _THUMBNAIL_SUFFIXES = {".thm", ".lrv", ".tmp", ".bak", ".part"}
 
 
@@ -61,6 +50,21 @@ def find_photos(sources: Source | Iterable[Source]) -> list[Photo]:
     return originals
 
 
+def input_files(photos: Iterable[Photo], options: AlignOptions) -> list[Path]:
+    """The files that an alignment reads."""
+    named = (*(photo.source for photo in photos), *vars(options).values())
+    return [path for path in named if isinstance(path, Path)]
+
+
+def expand(path: Path) -> list[Path]:
+    """What a wildcard matches, in natural order. A path that exists is no wildcard."""
+    if os.path.lexists(path) or not re.search(r"[*?[]", str(path)):
+        return [path]
+    # Brackets are commoner in names than in patterns, so they are first taken literally.
+    matched = glob.glob(str(path).replace("[", "[[]")) or glob.glob(str(path))  # noqa: PTH207
+    return sorted(map(Path, matched), key=natural_key)
+
+
 def photo_files(paths: Iterable[Path]) -> list[Path]:
     """Those that seem to be photos, in natural order."""
     visible = (path for path in paths if not path.name.startswith(".") and not path.is_dir())
@@ -77,19 +81,15 @@ def _photos_at(path: Path) -> list[Photo]:
     try:
         if path.is_dir():
             return _photos_among(list(path.iterdir()), path)
-        if path.exists() or not re.search(r"[*?[]", str(path)):
+        if (matched := expand(path)) == [path]:
             return [open_photo(path)]
-        # Brackets are commoner in names than in patterns, so they are first taken literally.
-        for pattern in (str(path).replace("[", "[[]"), str(path)):
-            if matched := [Path(name) for name in glob.glob(pattern)]:  # noqa: PTH207
-                if all(match.is_dir() for match in matched):
-                    return [
-                        photo for match in sorted(matched, key=natural_key) for photo in _photos_at(match)
-                    ]
-                return _photos_among(matched, path)
+        if not matched:
+            raise InputError(f"{path}: no such file, and none matches it as a wildcard")
+        if all(match.is_dir() for match in matched):
+            return [photo for match in matched for photo in _photos_at(match)]
+        return _photos_among(matched, path)
     except OSError as error:
         raise file_error(error.filename or path, "read", error) from error
-    raise InputError(f"{path}: no such file, and none matches it as a wildcard")
 
 
 def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
@@ -107,7 +107,7 @@ def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
 def _looks_like_photo(path: Path) -> bool:
     """By its name, so that a damaged photo is reported and not skipped, or else by its content."""
     suffix = path.suffix.lower()
-    if suffix in _PHOTO_SUFFIXES:
+    if _PHOTO_SUFFIX.fullmatch(suffix):
         return True
     if suffix in RAW_SUFFIXES | _THUMBNAIL_SUFFIXES or path.name.endswith(("_original", "~")):
         return False

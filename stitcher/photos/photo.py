@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
-from stitcher.errors import InputError, file_error
+from stitcher.model.errors import InputError, file_error
 from stitcher.photos.exif import Exif, read_exif
 
 MAX_PHOTO_PIXELS = 500_000_000

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.model.options import Blend
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import compression
-from stitcher.rendering.options import Blend
 from stitcher.rendering.preview import LEVELS, Layer
 from stitcher.rendering.pyramids import BandMixer, extrapolate
 from stitcher.rendering.seams import SAFE_MARGIN

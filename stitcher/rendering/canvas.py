@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.camera import Camera
-from stitcher.rendering.projections import Surface
+from stitcher.model.camera import Camera
+from stitcher.model.projections import Surface
 
 
 @dataclass(frozen=True)

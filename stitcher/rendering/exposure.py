@@ -13,9 +13,9 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.camera import Camera
+from stitcher.model.camera import Camera
+from stitcher.model.coverage import outline
 from stitcher.photos.decode import Raster
-from stitcher.rendering.coverage import outline
 from stitcher.rendering.sources import Source
 
 _TERMS = 3  # r², r⁴, r⁶
@@ -26,6 +26,8 @@ _GAIN_PRIOR, _VIGNETTING_PRIOR = 1e-5, 1e-5  # each relative to the weight of th
 _ROBUST_ROUNDS = 4
 _SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
 _MOST_METERING = 0.9
+_EXPLAINED = (0.3, 0.6)  # of the variance in brightness: from chance to plainly automatic exposure
+_DRIFT = (0.55, 1.1)  # in log gain: from what one picture's range holds to what it cannot
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +62,7 @@ class Exposure:
     @cached_property
     def _spread(self) -> float:
         """The standard deviation of the averaging in radians: a quarter of a photo's diagonal."""
-        return (
-            float(np.median([np.arctan(np.hypot(c.width, c.height) / 2 / c.focal) for c in self.cameras])) / 2
-        )
+        return float(np.median([camera.half_angle for camera in self.cameras])) / 2
 
 
 def amplify(values: np.ndarray, gain: np.ndarray, shoulder: float) -> np.ndarray:
@@ -111,9 +111,7 @@ def _metering(exposure: Exposure, thumbnails: Sequence[Raster]) -> float:
     evened = np.log(amplify(np.exp(recorded), np.exp(exposure.gains.mean(axis=1)), exposure.shoulder))
     explained = 1 - recorded.var() / (evened.var() + 1e-12)
     drift = np.ptp(exposure.local_mean(exposure.axes).mean(axis=1))
-    return float(
-        _MOST_METERING * np.interp(explained, [0.3, 0.6], [0, 1]) * np.interp(drift, [0.55, 1.1], [0, 1])
-    )
+    return float(_MOST_METERING * np.interp(explained, _EXPLAINED, [0, 1]) * np.interp(drift, _DRIFT, [0, 1]))
 
 
 def _lens_key(source: Source) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.camera import Camera
+from stitcher.model.camera import Camera
 from stitcher.rendering.canvas import Canvas, Window
 
 _NOWHERE = -1e5  # a position far off every photo, for rays that have none

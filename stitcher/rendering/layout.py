@@ -7,16 +7,17 @@ from statistics import median
 import cv2
 import numpy as np
 
-from stitcher.errors import InputError, StitchError
+from stitcher.model.coverage import is_closed
+from stitcher.model.errors import InputError, StitchError
+from stitcher.model.options import MAX_SIDE, RenderOptions
+from stitcher.model.projections import place_surface
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.coverage import is_closed
 from stitcher.rendering.crop import largest_rectangle, tallest_band
 from stitcher.rendering.lattice import Lattice, geometry_step
-from stitcher.rendering.options import MAX_PIXELS, MAX_SIDE, RenderOptions
-from stitcher.rendering.projections import place_surface
 from stitcher.rendering.sources import Source, sample
 
+MAX_PIXELS = 20_000_000_000
 _CROP_GRID_PIXELS = 250_000
 
 

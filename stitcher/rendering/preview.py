@@ -92,10 +92,8 @@ def draw_layer(
     burnt = sample(_burnt(thumbnail.colour.rgb), *in_raster(thumbnail.colour, pixels))
     gain = gain + np.maximum(1 - gain, 0) * burnt
 
-    # Off its axis, a photo has more pixels to the degree: 1 + tan² of the angle times as many.
-    tangent_squared = np.minimum(r2, 1) * (camera.width**2 + camera.height**2) / (2 * camera.focal) ** 2
     margin = np.minimum(np.minimum(x, camera.width - 1 - x), np.minimum(y, camera.height - 1 - y))
-    margin /= lattice.spread(source.reduction(preview) * (1 + tangent_squared))
+    margin /= lattice.spread(source.reduction(preview) * camera.magnification(np.minimum(r2, 1)))
     if thumbnail.colour.alpha is not None:
         opaque = thumbnail.colour.alpha == 255
         inside, outside = (
@@ -104,16 +102,8 @@ def draw_layer(
         )
         margin = np.minimum(margin, sample(inside - outside, *in_raster(thumbnail.colour, pixels)))
     radius = lattice.spread(np.sqrt(r2))
-    return Layer(
-        lattice.window,
-        thumbnail,
-        pixels,
-        gain,
-        exposure.shoulder,
-        margin,
-        radius,
-        np.zeros(pixels.shape, np.float32),
-    )
+    unshifted = np.zeros(pixels.shape, np.float32)
+    return Layer(lattice.window, thumbnail, pixels, gain, exposure.shoulder, margin, radius, unshifted)
 
 
 def _burnt(rgb: np.ndarray) -> np.ndarray:

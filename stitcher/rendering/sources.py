@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from stitcher.camera import Camera
+from stitcher.model.camera import Camera
 from stitcher.parallel import core_count
 from stitcher.photos.colour import convert_profile
 from stitcher.photos.decode import Raster, decode

@@ -11,8 +11,7 @@ import pytest
 from PIL import Image
 
 from stitcher.batch.jobs import plan_jobs, run_job
-from stitcher.options import AlignOptions
-from stitcher.rendering.options import RenderOptions
+from stitcher.model.options import AlignOptions, RenderOptions
 from tests.scenes import expose, textured_sphere
 
 

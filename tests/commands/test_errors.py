@@ -64,8 +64,8 @@ def check_refusal(command, here, line, status, message):
         ("stitch ?.png -o out.jpg --width 70000", "JPEG holds at most"),
         ("stitch ?.png -o out.jpg --width 0", "width"),
         ("stitch ?.png -o out.jpg --quality 101", "quality"),
-        ("stitch ?.png -o out.jpg --focal-px -5", "focal length in pixels"),
-        ("stitch ?.png -o out.jpg --noise-bound nan", "noise bound"),
+        ("stitch ?.png -o out.jpg --focal-px -5", "focal_px must be a number between 1 and"),
+        ("stitch ?.png -o out.jpg --noise-bound nan", "noise_bound must be a number between"),
         ("stitch ?.png -o out.jpg --focal-px 300 --focal-35mm 30", "only one of"),
         ("stitch ?.png -o out.jpg --estimator msac --solver sdp", "not msac"),
         ("stitch ?.png -o out.jpg --features akaze", "--features"),
@@ -82,7 +82,7 @@ def check_refusal(command, here, line, status, message):
     ],
 )
 def test_what_can_be_checked_is_refused_before_the_slow_work(command, here, monkeypatch, line, message):
-    monkeypatch.setattr(pipeline, "find_features", None)
+    monkeypatch.setattr(pipeline, "find_all_features", None)
     check_refusal(command, here, line, 2, message)
 
 

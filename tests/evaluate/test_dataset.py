@@ -1,7 +1,7 @@
 import pytest
 
-from stitcher.errors import InputError
 from stitcher.evaluate.dataset import find_dataset
+from stitcher.model.errors import InputError
 
 ALL, THINNED = range(1, 73), range(1, 73, 6)
 

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from stitcher.camera import Camera
 from stitcher.commands.app import run
 from stitcher.evaluate.scoring import MAX_ERROR, View, closure_deg, photometric_error
+from stitcher.model import rotations
+from stitcher.model.camera import Camera
+from stitcher.pairs.msac import msac_homography
 from stitcher.photos.photo import wrap_array
-from stitcher.registration import rotations
-from stitcher.registration.msac import msac_homography
 from tests import scenes
 
 LANDSCAPE = Camera(320, 240, np.array([[170, 0, 165], [0, 170, 116], [0, 0, 1.0]]))

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stitcher.errors import InputError
 from stitcher.evaluate.ply import read_ply
+from stitcher.model.errors import InputError
 
 POINTS = [[0.5, -1.25, 2.0], [3.0, 0.0, -0.125]]
 HEADER = """ply

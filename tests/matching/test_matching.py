@@ -3,10 +3,10 @@ import pytest
 
 from stitcher.matching.features import find_features
 from stitcher.matching.matches import match
+from stitcher.matching.overlap import by_rotation
 from stitcher.matching.refinement import refine
 from stitcher.matching.shortlist import count_votes
 from stitcher.photos.photo import wrap_array
-from stitcher.registration.overlap import by_rotation
 from tests.scenes import cameras_at, expose, ring, textured_sphere
 
 

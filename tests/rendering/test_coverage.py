@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from stitcher.errors import InputError, StitchError
-from stitcher.rendering.coverage import sees
+from stitcher.model.coverage import sees
+from stitcher.model.errors import InputError, StitchError
 from stitcher.rendering.crop import largest_rectangle
-from tests.rendering.views import PAIR, RING, SPHERE, cameras_at, canvas_rays, flat, render
+from tests.rendering.views import PAIR, RING, SPHERE, canvas_rays, flat, render, tripod
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=6), fill=st.just(True)))
@@ -33,7 +33,7 @@ def scattered_cameras(draw):
     middle, cameras = random.uniform(-1, 1, 3), []
     for _ in range(draw(st.integers(1, 6))):
         angles = (middle + spread * random.uniform(-1, 1, 3)) * [180, 90, 180]
-        (camera,) = cameras_at([angles], *random.integers(40, 120, 2).tolist(), random.uniform(50, 150))
+        (camera,) = tripod([angles], size=random.integers(40, 120, 2).tolist(), focal=random.uniform(50, 150))
         cameras.append(replace(camera, distortion=np.array([random.uniform(-0.04, 0.1), 0, 0, 0, 0])))
     return cameras
 
@@ -65,24 +65,24 @@ def test_plain_photos_fill_just_what_they_cover_with_no_fringe(cameras, projecti
 
 
 def test_the_crop_is_as_large_as_the_coverage_allows():
-    cameras = cameras_at([(-30, 8, 5), (0, -4, -6), (35, 3, 0), (30, 35, 0)])
+    cameras = tripod([(-30, 8, 5), (0, -4, -6), (35, 3, 0), (30, 35, 0)])
     images = flat(cameras, 100)
     best = largest_rectangle(render(images, cameras, crop=False)[..., 3] > 0)
     assert 0.96 < np.prod(render(images, cameras).shape[:2]) / np.prod(best.shape) <= 1.01
 
 
 def test_a_closed_ring_keeps_its_whole_width_though_a_part_is_taller():
-    cameras = cameras_at([*RING, *[(yaw, pitch) for yaw in (0, 45, 90, 135) for pitch in (-40, 40)]])
+    cameras = tripod([*RING, *[(yaw, pitch) for yaw in (0, 45, 90, 135) for pitch in (-40, 40)]])
     assert render(flat(cameras, 100), cameras).shape[1] == 1024
 
 
 def test_a_full_sphere_is_two_to_one():
-    cameras = cameras_at(SPHERE)
+    cameras = tripod(SPHERE)
     assert render(flat(cameras, 100), cameras, width=400).shape == (200, 400, 3)
 
 
 def test_an_open_sweep_across_the_back_is_one_piece():
-    front, back = cameras_at([(-40, 0), (0, 0), (40, 0)]), cameras_at([(140, 0), (180, 0), (220, 0)])
+    front, back = tripod([(-40, 0), (0, 0), (40, 0)]), tripod([(140, 0), (180, 0), (220, 0)])
     shapes = [render(flat(cameras, 100), cameras, projection="spherical").shape for cameras in (front, back)]
     assert shapes[0] == pytest.approx(shapes[1], abs=2)
 
@@ -97,7 +97,7 @@ def with_hole(image, hole):
 @pytest.mark.parametrize("width", [None, 90])
 @pytest.mark.parametrize("hole", [np.s_[60:120, 150:200], np.s_[40:140, 170], np.s_[90, 150:230]])
 def test_the_other_photo_fills_transparent_pixels(hole, width):
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     left, right = flat(cameras, 120)
     panorama = render([with_hole(left, hole), right], cameras, width=width)
     assert panorama.shape == render([left, right], cameras, width=width).shape
@@ -105,7 +105,7 @@ def test_the_other_photo_fills_transparent_pixels(hole, width):
 
 
 def test_a_hole_that_no_photo_fills_is_transparent_or_cropped_away():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     left, right = flat(cameras, 120)
     images = [with_hole(left, np.s_[70:110, 20:60]), right]
     whole, holed = (render(set_, cameras, crop=False) for set_ in ([left, right], images))
@@ -115,7 +115,7 @@ def test_a_hole_that_no_photo_fills_is_transparent_or_cropped_away():
 
 
 def test_wholly_transparent_photos_leave_nothing_to_crop_to():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     images = [with_hole(image, np.s_[:]) for image in flat(cameras, 120)]
     with pytest.raises(StitchError, match="--no-crop"):
         render(images, cameras)
@@ -123,6 +123,6 @@ def test_wholly_transparent_photos_leave_nothing_to_crop_to():
 
 
 def test_a_canvas_past_the_limit_is_refused():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     with pytest.raises(InputError, match=r"900,000 x .* 20 gigapixels"):
         render(flat(cameras, 100), cameras, width=900_000)

@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
-from stitcher.errors import InputError
-from stitcher.rendering.coverage import is_closed
-from stitcher.rendering.options import RenderOptions
-from stitcher.rendering.projections import Surface, choose_projection, place_surface
-from tests.rendering.views import PAIR, RING, SPHERE, cameras_at, expected, flat, psnr, render, views
+from stitcher.model.coverage import is_closed
+from stitcher.model.errors import InputError
+from stitcher.model.options import RenderOptions
+from stitcher.model.projections import Surface, choose_projection, place_surface
+from tests.rendering.views import PAIR, RING, SPHERE, expected, flat, psnr, render, tripod, views
 
 NAMES = ["plane", "cylindrical", "spherical", "mercator", "stereographic"]
 OVER_THE_TOP = [(0, pitch) for pitch in range(-120, 121, 40)]
@@ -30,8 +30,8 @@ OVER_THE_TOP = [(0, pitch) for pitch in range(-120, 121, 40)]
     ],
 )
 def test_auto_follows_the_field_of_view(angles, closed, projection):
-    assert is_closed(cameras_at(angles)) is closed
-    assert choose_projection(cameras_at(angles)) == projection
+    assert is_closed(tripod(angles)) is closed
+    assert choose_projection(tripod(angles)) == projection
 
 
 @pytest.mark.parametrize(
@@ -57,19 +57,17 @@ def test_each_projection_has_its_textbook_formula(name, point):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_projection_shows_the_scene(name):
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     images = views(cameras)
     assert psnr(render(images, cameras, projection=name), expected(images, cameras, projection=name)) > 38
 
 
 def test_a_long_telephoto_strip_is_not_stretched_on_a_plane():
-    assert (
-        choose_projection(cameras_at([(0, pitch) for pitch in range(-36, 37, 8)], focal=700)) == "cylindrical"
-    )
+    assert choose_projection(tripod([(0, pitch) for pitch in range(-36, 37, 8)], focal=700)) == "cylindrical"
 
 
 def test_one_photo_on_a_plane_is_itself():
-    cameras = cameras_at([(0, 0)])
+    cameras = tripod([(0, 0)])
     (image,) = views(cameras)
     panorama = render([image], cameras, projection="plane", crop=False)
     assert (panorama[..., :3] == image).all()
@@ -77,7 +75,7 @@ def test_one_photo_on_a_plane_is_itself():
 
 
 def test_a_vertical_sweep_past_both_poles_is_an_upright_strip():
-    cameras = cameras_at(OVER_THE_TOP)
+    cameras = tripod(OVER_THE_TOP)
     images = views(cameras)
     strip = render(images, cameras, crop=False)[..., :3]
     assert strip.shape[0] == pytest.approx(163 * (np.radians(240) + 2 * np.arctan(90 / 163)), abs=3)
@@ -87,7 +85,7 @@ def test_a_vertical_sweep_past_both_poles_is_an_upright_strip():
 
 
 def test_a_ring_in_stereographic_is_a_little_planet():
-    cameras = cameras_at(SPHERE)
+    cameras = tripod(SPHERE)
     surface = place_surface("stereographic", cameras)
     assert surface.project(np.array([0.0, 1, 0])) == pytest.approx([0, 0])
     assert surface.project(np.array([0.0, 0, 1])) == pytest.approx([0, -2])
@@ -95,7 +93,7 @@ def test_a_ring_in_stereographic_is_a_little_planet():
 
 @pytest.mark.parametrize("name", ["mercator", "stereographic"])
 def test_a_full_sphere_is_cut_off_at_a_square(name):
-    cameras = cameras_at(SPHERE)
+    cameras = tripod(SPHERE)
     panorama = render(flat(cameras, 90), cameras, projection=name, width=200)
     assert panorama.shape == (200, 200, 3)
     assert np.abs(panorama.astype(int) - 90).max() <= 1
@@ -111,7 +109,7 @@ def test_a_full_sphere_is_cut_off_at_a_square(name):
 )
 def test_an_impossible_projection_is_refused_with_a_suggestion(angles, name, message):
     with pytest.raises(InputError, match=message):
-        place_surface(name, cameras_at(angles))
+        place_surface(name, tripod(angles))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from tests.rendering.views import (
     PAIR,
     RING,
     SPHERE,
-    cameras_at,
     canvas_rays,
     column_steps,
     expected,
@@ -21,6 +20,7 @@ from tests.rendering.views import (
     render,
     scene,
     spoiled,
+    tripod,
     views,
 )
 from tests.scenes import photograph
@@ -28,7 +28,7 @@ from tests.scenes import photograph
 
 @pytest.mark.parametrize("blend", ["multiband", "feather", "none"])
 def test_a_sphere_with_gains_casts_and_vignetting_stitches_back_to_its_source(blend):
-    cameras = cameras_at(SPHERE)
+    cameras = tripod(SPHERE)
     panorama = render(spoiled(views(cameras)), cameras, blend=blend)
     band = np.s_[100:-100]  # nearer the poles, the scene has finer detail than the photos can hold
     assert psnr(panorama[band], scene()[band]) > 38
@@ -36,9 +36,9 @@ def test_a_sphere_with_gains_casts_and_vignetting_stitches_back_to_its_source(bl
 
 def test_distortion_and_mixed_sizes_and_zooms_are_undone():
     wide, tall, zoomed = (
-        cameras_at([(-35, 0)]),
-        cameras_at([(0, 3, 4)], 180, 240),
-        cameras_at([(30, 0)], 400, 300, 330),
+        tripod([(-35, 0)]),
+        tripod([(0, 3, 4)], size=(180, 240)),
+        tripod([(30, 0)], size=(400, 300), focal=330),
     )
     cameras = [replace(wide[0], distortion=np.array([-0.1, 0.02, 0.002, 0, 0])), *tall, *zoomed]
     images = views(cameras)
@@ -46,13 +46,13 @@ def test_distortion_and_mixed_sizes_and_zooms_are_undone():
 
 
 def test_a_distortion_that_folds_the_photo_is_refused():
-    cameras = [replace(camera, distortion=np.array([-5.0, 0, 0, 0, 0])) for camera in cameras_at(PAIR)]
+    cameras = [replace(camera, distortion=np.array([-5.0, 0, 0, 0, 0])) for camera in tripod(PAIR)]
     with pytest.raises(InputError, match="folds the photo over"):
         render(flat(cameras, 100), cameras)
 
 
 def test_a_burnt_out_sky_stays_white_in_a_photo_that_is_darkened():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     dark, bright = (
         np.clip(view * gain, 0, 255).astype(np.uint8)
         for view, gain in zip(views(cameras), (0.8, 1.3), strict=True)
@@ -62,7 +62,7 @@ def test_a_burnt_out_sky_stays_white_in_a_photo_that_is_darkened():
 
 
 def test_a_highlight_shoulder_is_recognised():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     light = [
         np.clip(image / 120.0, 0, None) ** 3 * gain
         for image, gain in zip(views(cameras), (0.6, 1.5), strict=True)
@@ -74,7 +74,7 @@ def test_a_highlight_shoulder_is_recognised():
 
 
 def test_sun_and_shade_under_automatic_exposure_are_both_kept():
-    cameras = cameras_at(RING)
+    cameras = tripod(RING)
     light = scene() * np.exp(np.sin(np.linspace(-np.pi, np.pi, 1024)))[:, None].astype(np.float32)
     shots = [photograph(light, camera) for camera in cameras]
     panorama = render([np.clip(shot * 110 / shot.mean(), 0, 255).astype(np.uint8) for shot in shots], cameras)
@@ -92,7 +92,7 @@ def hazy(cameras):
 @pytest.mark.parametrize("start", [0, 22.5])
 @pytest.mark.parametrize("width", [None, 1001])
 def test_a_ring_has_no_step_at_its_seams_or_its_join(start, width):
-    cameras = cameras_at([(yaw + start, 0) for yaw, _ in RING])
+    cameras = tripod([(yaw + start, 0) for yaw, _ in RING])
     assert column_steps(render(hazy(cameras), cameras, width=width, blend="none")).max() > 10
     assert column_steps(render(hazy(cameras), cameras, width=width, blend="feather")).max() < 2.5
     assert column_steps(render(hazy(cameras), cameras, width=width)).max() < 1.2
@@ -104,7 +104,7 @@ def test_a_ring_has_no_step_at_its_seams_or_its_join(start, width):
     "angles", [SPHERE, [*SPHERE[:-2], *[(yaw, p) for yaw in (0, 120, 240) for p in (-72, 72)]]]
 )
 def test_each_pole_is_one_colour(angles):
-    cameras = cameras_at(angles)
+    cameras = tripod(angles)
     panorama = render(hazy(cameras), cameras)
     assert np.ptp(panorama[0]) <= 2
     assert np.ptp(panorama[-1]) <= 2
@@ -113,7 +113,7 @@ def test_each_pole_is_one_colour(angles):
 @pytest.mark.parametrize("yaw", [-12, -5, 0, 6, 13])
 @pytest.mark.parametrize("shown_by", [0, 1])
 def test_something_that_moved_is_whole_or_absent(yaw, shown_by):
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     visited = scene().copy()
     cv2.ellipse(visited, (512 + round(yaw * 1024 / 360), 256), (12, 45), 0, 0, 360, (255, 0, 255), -1)
     images = views(cameras)
@@ -126,7 +126,7 @@ def test_something_that_moved_is_whole_or_absent(yaw, shown_by):
 
 
 def test_an_edge_that_parallax_breaks_runs_on_across_the_seam():
-    cameras = cameras_at(PAIR, 960, 720, 650)
+    cameras = tripod(PAIR, size=(960, 720), focal=650)
     images = []
     for offset in (-3, 3):
         image = np.full((720, 960, 3), 50, np.uint8)
@@ -144,14 +144,14 @@ def test_an_edge_that_parallax_breaks_runs_on_across_the_seam():
 
 @pytest.mark.parametrize("width", [110, 170, 260, 400])
 def test_shrinking_does_not_alias(width):
-    cameras = cameras_at([(0, 0)], 1200, 400, 1500)
+    cameras = tripod([(0, 0)], size=(1200, 400), focal=1500)
     stripes = np.rint(128 + 100 * np.sin(2 * np.pi * np.arange(1200) / 3.3)).astype(np.uint8)
     panorama = render([np.tile(stripes, (400, 1))], cameras, width=width)
     assert panorama[:, 3:-3].std() < 4  # sampling without a filter would leave 70
 
 
 def test_the_default_scale_is_that_of_the_photos():
-    cameras = cameras_at(RING[:4])
+    cameras = tripod(RING[:4])
     rays = canvas_rays(flat(cameras, 1), cameras)
     row = rays[len(rays) // 2]
     assert np.linalg.norm(row[1] - row[0]) == pytest.approx(1 / 163, rel=0.005)
@@ -159,8 +159,8 @@ def test_the_default_scale_is_that_of_the_photos():
 
 @pytest.mark.parametrize("options", [{}, {"crop": False, "width": 1777}, {"blend": "none", "width": 300}])
 def test_tiled_equals_untiled(monkeypatch, options):
-    cameras = cameras_at([(yaw, 3 * (-1) ** index) for index, (yaw, _) in enumerate(RING)])
-    images = spoiled(views(cameras_at(RING)))
+    cameras = tripod([(yaw, 3 * (-1) ** index) for index, (yaw, _) in enumerate(RING)])
+    images = spoiled(views(tripod(RING)))
     results = []
     for side in (112, 4096):
         monkeypatch.setattr(renderer, "TILE_SIDE", side)
@@ -169,7 +169,7 @@ def test_tiled_equals_untiled(monkeypatch, options):
 
 
 def test_the_order_of_the_photos_does_not_matter():
-    cameras = cameras_at(SPHERE[:14])
+    cameras = tripod(SPHERE[:14])
     images = spoiled(views(cameras))
     order = np.random.default_rng(0).permutation(len(cameras))
     shuffled = render([images[i] for i in order], [cameras[i] for i in order])
@@ -177,7 +177,7 @@ def test_the_order_of_the_photos_does_not_matter():
 
 
 def test_sixteen_bits_come_through_and_mix_with_eight():
-    cameras = cameras_at(PAIR)
+    cameras = tripod(PAIR)
     deep = [np.full((180, 240, 3), 30_100, np.uint16)] * 2
     assert np.abs(render(deep, cameras).astype(int) - 30_100).max() <= 2
     left, right = views(cameras)

@@ -1,27 +1,23 @@
 """Small sets of photos with known cameras, and the picture that they should give."""
 
-from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
 
-from stitcher.camera import Camera
+from stitcher import Alignment, Image, Panorama
+from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import wrap_array
-from stitcher.rendering.layout import plan_canvas
-from stitcher.rendering.options import RenderOptions
-from stitcher.rendering.panorama import render_array
-from stitcher.rendering.sources import Source
-from tests.scenes import photograph, rotation, textured_sphere
+from stitcher.rendering.panorama import Rendering
+from tests.scenes import cameras_at, photograph, textured_sphere
 
 RING = [(yaw, 0) for yaw in range(0, 360, 45)]
 SPHERE = [*RING, *[(yaw + 10, pitch) for pitch in (-42, 42) for yaw in range(0, 360, 60)], (0, 90), (0, -90)]
 PAIR = [(-18, 0), (18, 0)]
 
 
-def cameras_at(angles, width=240, height=180, focal=163.0):
-    """By default, at the resolution of a sphere 1,024 pixels wide."""
-    lens = Camera.centred(width, height, focal)
-    return [replace(lens, world_from_camera=rotation(*turn)) for turn in angles]
+tripod = partial(cameras_at, size=(240, 180), focal=163.0, wobble=0)
+"""Exactly aimed cameras, at the resolution of a sphere 1,024 pixels wide."""
 
 
 def scene():
@@ -42,14 +38,18 @@ def as_photos(images):
     return [wrap_array(image, f"photo {index}") for index, image in enumerate(images)]
 
 
+def planned(photos, cameras, options):
+    images = tuple(Image(photo.source, camera, 0) for photo, camera in zip(photos, cameras, strict=True))
+    return Rendering.of(Alignment(images, (), (Panorama("auto", False, 0.0),)), 0, options, photos)
+
+
 def render(images, cameras, **options):
-    return render_array(as_photos(images), cameras, RenderOptions(**options))
+    return planned(as_photos(images), cameras, RenderOptions(**options)).array()
 
 
 def canvas_rays(images, cameras, **options):
     """The unit world ray of each pixel of the panorama."""
-    sources = [Source(photo, camera, None) for photo, camera in zip(as_photos(images), cameras, strict=True)]
-    canvas = plan_canvas(sources, RenderOptions(**options))
+    canvas = planned(as_photos(images), cameras, RenderOptions(**options)).canvas
     rays = canvas.rays(np.arange(canvas.width), np.arange(canvas.height))
     return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 

@@ -1,0 +1,1 @@
+"""From linked photos to their cameras: loops, averaging, bundle adjustment and levelling."""

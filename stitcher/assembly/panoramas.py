@@ -1,0 +1,63 @@
+"""From the links between photos to an alignment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from stitcher.adjustment.levelling import level
+from stitcher.adjustment.placing import Placement, place
+from stitcher.assembly.reasons import no_panorama, why_no_panorama, why_unlinked
+from stitcher.model.alignment import Alignment, Image, Pair, Panorama
+from stitcher.model.coverage import is_closed
+from stitcher.model.graph import Edge, Graph, among
+from stitcher.model.projections import choose_projection
+from stitcher.pairs.links import EstimatedLink
+from stitcher.parallel import Progress
+from stitcher.survey.drafting import Draft
+from stitcher.survey.survey import Survey
+
+
+def assemble(
+    survey: Survey, draft: Draft, links: Mapping[Edge, EstimatedLink], progress: Progress
+) -> Alignment:
+    """A panorama for each set of linked photos, the largest first. Raises `StitchError` if there is none."""
+    photos, given = survey.photos, survey.given
+    images: dict[int, Image] = {}
+    pairs: list[Pair] = []
+    panoramas: list[Panorama] = []
+    components = Graph(len(photos), links).components()
+    components.sort(key=lambda members: (-len(members), min(photos[i].name for i in members)))
+    for done, members in enumerate(components):
+        progress("Adjusting", done, len(components))
+        lenses = [draft.lenses[i] for i in members]
+        own_links = [replace(link, a=a, b=b) for (a, b), link in among(links, members).items()]
+        placement = place(lenses, [draft.cameras[i] for i in members], own_links, rough=False)
+        if reason := why_no_panorama(placement, lenses, among(survey.sightings, members)):
+            images |= {i: Image(photos[i].source, draft.stated[i].camera, None, reason) for i in members}
+            continue
+        placed = level(placement.cameras, _most_detail(placement))
+        for i, camera in zip(members, placed, strict=True):
+            images[i] = Image(photos[i].source, camera, len(panoramas))
+        pairs += [link.as_pair(given[members[link.a]], given[members[link.b]]) for link in placement.links]
+        panoramas.append(Panorama(choose_projection(placed), is_closed(placed), placement.rms_px))
+    progress("Adjusting", len(components), len(components))
+
+    for i, stated in enumerate(draft.stated):
+        if i not in images:
+            images[i] = Image(photos[i].source, stated.camera, None, why_unlinked(i, survey, stated))
+    order = np.argsort(given).tolist()
+    if not panoramas:
+        raise no_panorama([(photos[i].name, images[i].reason) for i in order])
+    pairs.sort(key=lambda pair: (pair.a, pair.b))
+    return Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
+
+
+def _most_detail(placement: Placement[EstimatedLink]) -> np.ndarray:
+    """The mean direction of the inliers. A ring that faces it has its join on its plainest side."""
+    cameras = placement.cameras
+    directions = (
+        cameras[link.a].world_from_camera @ cameras[link.a].bearings(link.inliers.a).sum(axis=0)
+        for link in placement.links
+    )
+    return sum(directions, np.zeros(3))

@@ -1,0 +1,1 @@
+"""Every file that is not a photo: text, calibrations, projects and panoramas."""

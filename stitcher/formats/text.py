@@ -1,0 +1,67 @@
+"""Reading text files as editors and spreadsheets really save them."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from stitcher.model.errors import InputError, file_error
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it begins
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, as a string whose lines end in \\n."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(2**16)
+            encoding = _encoding(data)
+            if encoding == "utf-8" and b"\0" in data:
+                raise InputError(f"{path}: not a text file")
+            data += file.read(MAX_TEXT_BYTES)
+    except OSError as error:
+        raise file_error(path, "read", error) from error
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: is truncated or damaged: not valid {encoding.upper()}") from error
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def parse_number(text: str) -> float | None:
+    """A finite number with a decimal point or a decimal comma, or None."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text.replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each Latin letter.
+    for zeros, letters, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.05 * len(letters):
+            return encoding
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""Plain data and geometry: no pixels and no files."""

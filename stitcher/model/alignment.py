@@ -1,0 +1,81 @@
+"""The result of aligning photos: all that rendering needs, and the evidence for it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from stitcher.model.camera import Camera
+from stitcher.model.options import Projection
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """One photo, and its place."""
+
+    source: Path | np.ndarray
+    camera: Camera
+    panorama: int | None
+    """An index into `Alignment.panoramas`, or None for a photo that was left out."""
+    reason: str | None = None
+    """Why it was left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The estimator's own answer for two photos, before bundle adjustment."""
+
+    a: int
+    """An index into `Alignment.images`, as is `b`."""
+    b: int
+    matches: int
+    """How many matches the estimator was given."""
+    inliers: int
+    b_from_a: np.ndarray
+    noise_bound: float
+    cost: float
+    """The truncated least squares cost of `b_from_a` on those matches."""
+    lower_bound: float
+    """No rotation costs less. Zero where the estimator proves nothing."""
+    certified: bool
+    proof: str
+    control_points: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+    """(N, 4): some of the inliers, as x and y in a, then x and y in b."""
+
+    @property
+    def angle_deg(self) -> float:
+        return float(np.degrees(np.arccos(np.clip((np.trace(self.b_from_a) - 1) / 2, -1, 1))))
+
+
+@dataclass(frozen=True)
+class Panorama:
+    projection: Projection
+    """The projection that suits it."""
+    closed: bool
+    """Whether it wraps through 360 degrees."""
+    rms_px: float
+    """The root mean square error of the inliers after bundle adjustment, in pixels of the photos."""
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    images: tuple[Image, ...]
+    """Every photo, in the order given."""
+    pairs: tuple[Pair, ...]
+    """The pairs that the alignment uses."""
+    panoramas: tuple[Panorama, ...]
+    """The largest first."""
+
+    def members(self, panorama: int) -> list[int]:
+        """The indices of a panorama's images."""
+        return [index for index, image in enumerate(self.images) if image.panorama == panorama]
+
+    def projected(self, projection: Projection) -> "Alignment":
+        """With a projection that someone chose, in place of those that suit the panoramas."""
+        chosen = tuple(replace(panorama, projection=projection) for panorama in self.panoramas)
+        return self if projection == "auto" else replace(self, panoramas=chosen)
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files among the images."""
+        return [image.source for image in self.images if isinstance(image.source, Path)]

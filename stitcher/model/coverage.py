@@ -1,0 +1,57 @@
+"""Which directions a set of cameras sees. The world has y down; longitude turns about y, from +z to +x."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from stitcher.model.camera import Camera
+
+_POINTS_PER_SIDE = 64
+_RING_LATITUDE = np.radians(65)  # nearer a pole than this, even one photo can span every longitude
+_SWEEP_WOBBLE = np.sin(np.radians(25))
+
+
+@lru_cache(maxsize=1024)
+def outline(camera: Camera) -> np.ndarray:
+    """World rays (N, 3) that go once round the edge of the photo."""
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * [camera.width, camera.height] - 0.5
+    pixels = np.linspace(corners[:-1], corners[1:], _POINTS_PER_SIDE, endpoint=False, axis=1)
+    return camera.bearings(pixels.reshape(-1, 2)) @ camera.world_from_camera.T
+
+
+def sees(camera: Camera, rays: np.ndarray) -> np.ndarray:
+    """Which world rays (..., 3) fall on the photo."""
+    return camera.contains(camera.pixels(rays @ camera.world_from_camera))
+
+
+def is_vertical_sweep(cameras: Sequence[Camera]) -> bool:
+    """Whether the cameras turn about the world's x axis, much more than about its y axis."""
+    x, y, _ = np.array([camera.world_from_camera[:, 2] for camera in cameras]).T
+    return bool(np.abs(x).max() < _SWEEP_WOBBLE and np.ptp(y) > 2 * np.ptp(x) + 1e-6)
+
+
+def is_closed(cameras: Sequence[Camera]) -> bool:
+    """Whether the panorama wraps through 360 degrees about the vertical axis."""
+    return not is_vertical_sweep(cameras) and middle_longitude([outline(c) for c in cameras]) is None
+
+
+def middle_longitude(outlines: Sequence[np.ndarray]) -> float | None:
+    """The longitude opposite the widest gap between the outlines, or None if they leave no gap."""
+    rays = np.array(outlines)
+    longitude = np.arctan2(rays[..., 0], rays[..., 2])
+    turn = (np.roll(longitude, -1, axis=1) - longitude + np.pi) % (2 * np.pi) - np.pi
+    away_from_poles = np.abs(rays[..., 1]) < np.sin(_RING_LATITUDE)
+    if not away_from_poles.any():
+        x, _, z = rays.mean(axis=(0, 1))
+        return float(np.arctan2(x, z))
+
+    # Each step along an outline covers an arc. A gap lies between an arc and the reach of those before it.
+    starts = (longitude + np.minimum(turn, 0))[away_from_poles]
+    order = np.argsort(starts)
+    starts, ends = starts[order], (starts + np.abs(turn[away_from_poles]))[order]
+    reach = np.maximum.accumulate(np.append(ends.max() - 2 * np.pi, ends[:-1]))
+    widest = np.argmax(starts - reach)
+    if starts[widest] - reach[widest] < 1e-9:
+        return None
+    return float((starts[widest] + reach[widest]) / 2 % (2 * np.pi) - np.pi)

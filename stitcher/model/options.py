@@ -1,0 +1,91 @@
+"""What a user may choose. A field here is a flag of the commands and a keyword of the Python functions."""
+
+import os
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Annotated, Literal, get_args, get_origin
+
+from stitcher.model.errors import InputError
+
+Detector = Literal["sift", "orb", "surf"]
+Estimator = Literal["quasar", "msac", "ransac"]
+Solver = Literal["auto", "sdp", "clarabel"]
+Projection = Literal["auto", "plane", "cylindrical", "spherical", "mercator", "stereographic"]
+Blend = Literal["multiband", "feather", "none"]
+
+MAX_SIDE = 1_000_000
+
+
+@dataclass(frozen=True)
+class About:
+    """An option's help, and the least and the greatest value of a number."""
+
+    help: str
+    metavar: str | None = None
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checks each field against its annotation, and makes a `Path` of a file's name."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            (kind, about), value = get_args(field.type), getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            if expected := _fault(value, kind, about):
+                raise InputError(f"{field.name} must be {expected}; got {value!r}")
+            if Path in get_args(kind):
+                object.__setattr__(self, field.name, Path(value))
+
+
+def _fault(value: object, kind: object, about: About) -> str | None:
+    """What the value should have been, if it is not."""
+    if get_origin(kind) is Literal and value not in get_args(kind):
+        return f"one of {', '.join(get_args(kind))}"
+    if Path in get_args(kind) and not isinstance(value, str | os.PathLike):
+        return "a file's name"
+    if about.limits:
+        (least, most), whole = about.limits, int in (kind, *get_args(kind))
+        is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+        if not (is_number and least <= value <= most):  # type: ignore[operator]
+            return f"a {'whole ' * whole}number between {least:,.10g} and {most:,.10g}"
+    return None
+
+
+@dataclass(frozen=True)
+class AlignOptions(Options):
+    features: Annotated[Detector, About("The feature detector.")] = "sift"
+    estimator: Annotated[Estimator, About("What finds a pair's rotation. Only quasar proves it.")] = "quasar"
+    solver: Annotated[
+        Solver, About("How QUASAR is solved. sdp and clarabel take only the strongest matches.")
+    ] = "auto"
+    calibration: Annotated[
+        Path | None, About("PASSTA's text, OpenCV's YAML, XML or JSON, or a 3x3 matrix.", "FILE")
+    ] = None
+    focal_px: Annotated[float | None, About("The focal length in pixels.", "F", (1, 1e7))] = None
+    focal_35mm: Annotated[float | None, About("The 35 mm equivalent focal length.", "F", (1, 1e4))] = None
+    noise_bound: Annotated[
+        float | None,
+        About("A true match's largest error, in radians. Default: 0.5% of the diagonal.", "B", (1e-6, 1)),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if sum(value is not None for value in (self.calibration, self.focal_px, self.focal_35mm)) > 1:
+            raise InputError("give only one of --calibration, --focal-px and --focal-35mm")
+        if self.estimator != "quasar" and self.solver != "auto":
+            raise InputError(f"--solver {self.solver} is a way to solve QUASAR, not {self.estimator}")
+
+
+@dataclass(frozen=True)
+class RenderOptions(Options):
+    projection: Annotated[Projection, About("auto goes by the angle of view and the sweep.")] = "auto"
+    width: Annotated[
+        int | None, About("The panorama's width. Default: the photos' resolution.", "PX", (16, MAX_SIDE))
+    ] = None
+    crop: Annotated[bool, About("Crop to the largest full rectangle, or keep everything.")] = True
+    blend: Annotated[Blend, About("How photos are joined.")] = "multiband"
+    quality: Annotated[int, About("For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92

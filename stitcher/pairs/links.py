@@ -1,0 +1,78 @@
+"""Deciding whether to believe a pair's rotation, and keeping what is known of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stitcher.adjustment.link import MOST_PARALLAX, Link
+from stitcher.matching import overlap
+from stitcher.matching.refinement import refine
+from stitcher.model.alignment import Pair
+from stitcher.model.camera import Camera
+from stitcher.model.graph import Edge
+from stitcher.survey.survey import Survey
+
+_CONTROL_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    b_from_a: np.ndarray
+    homography: np.ndarray
+    """The estimator's own model, b ~ H a for bearing vectors. For QUASAR it is the rotation."""
+    inliers: np.ndarray
+    """bool, one for each match that the estimator used. Those are the first ones."""
+    cost: float
+    """The truncated least squares cost of the rotation on those matches."""
+    lower_bound: float = 0.0
+    certified: bool = False
+    proof: str = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedLink(Link):
+    estimate: Estimate
+    noise_bound: float
+
+    def as_pair(self, a: int, b: int) -> Pair:
+        """With the numbers by which the user knows photos `self.a` and `self.b`, the lower one first."""
+        found = self.estimate
+        chosen = self.inliers[_spread(self.inliers.a)]
+        b_from_a, points = found.b_from_a, np.hstack([chosen.a, chosen.b])
+        if a > b:
+            a, b, b_from_a, points = b, a, b_from_a.T, np.hstack([chosen.b, chosen.a])
+        counts = len(found.inliers), int(found.inliers.sum())
+        verdict = found.cost, found.lower_bound, found.certified, found.proof
+        return Pair(a, b, *counts, b_from_a, self.noise_bound, *verdict, points)
+
+
+def link_if_overlapping(
+    pair: Edge, survey: Survey, cameras: tuple[Camera, Camera], found: Estimate, bound: float
+) -> EstimatedLink | None:
+    """None where the rotation, though it is the best one, does not show that the photos overlap."""
+    matches, sighting = survey.matches[pair], survey.sightings.get(pair)
+    features = survey.features[pair[0]], survey.features[pair[1]]
+    rays_a, rays_b = cameras[0].bearings(matches.a), cameras[1].bearings(matches.b)
+    # This counts every match, also where the solver took only the strongest.
+    inliers = matches[np.linalg.norm(rays_b - rays_a @ found.b_from_a.T, axis=1) <= bound]
+    transfer = overlap.by_rotation(found.b_from_a, *cameras)
+    evidence = overlap.weigh(transfer, matches, len(inliers), cameras, features)
+    if not evidence.convincing:
+        # Parallax can spoil the rotation's own evidence, where the homography has already shown the overlap.
+        misfit = sighting.misfit(*cameras, found.b_from_a) if sighting else np.inf
+        if misfit > MOST_PARALLAX or len(inliers) < overlap.MIN_INLIERS:
+            return None
+    predicted = transfer(features[0].points)
+    predicted[~cameras[1].contains(predicted)] = np.nan
+    homography = cameras[1].homography_from(cameras[0], found.b_from_a)
+    refined = refine(inliers, *features, homography, predicted)
+    return EstimatedLink(*pair, refined, found.b_from_a, evidence.strength, found, bound)
+
+
+def _spread(points: np.ndarray) -> np.ndarray:
+    """The indices of a few points, each the farthest from those before it."""
+    chosen, distances = [], np.full(len(points), np.inf)
+    for _ in range(min(_CONTROL_POINTS, len(points))):
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.hypot(*(points - points[chosen[-1]]).T))
+    return np.array(chosen)

@@ -1,0 +1,43 @@
+"""Putting photos to an alignment: its own again, or another set from the same fixed rig."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from stitcher.model.alignment import Alignment
+from stitcher.model.errors import InputError
+from stitcher.photos.photo import Photo, open_photo, wrap_array
+
+
+def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) -> list[Photo]:
+    """The photos of a panorama's members. The files of those already `opened` are not read again."""
+    if panorama not in range(len(alignment.panoramas)):
+        raise InputError(f"expected a panorama from 0 to {len(alignment.panoramas) - 1}, got {panorama}")
+    known = {id(photo.source): photo for photo in opened}
+    photos = []
+    for index in alignment.members(panorama):
+        source, camera = alignment.images[index].source, alignment.images[index].camera
+        photo = known.get(id(source)) or (
+            open_photo(source) if isinstance(source, Path) else wrap_array(source, f"photo {index}")
+        )
+        if not camera.has_shape(photo.width, photo.height):
+            raise InputError(
+                f"{photo.name}: is {photo.width} x {photo.height} pixels, "
+                f"a different shape from the {camera.width} x {camera.height} that was aligned"
+            )
+        photos.append(photo)
+    return photos
+
+
+def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:
+    """The alignment for other photos: paired by file name where the names are the same, else in order."""
+    if len(photos) != len(alignment.images):
+        raise InputError(f"the alignment has {len(alignment.images)} photos, and {len(photos)} were given")
+    by_name = {photo.source.name: photo for photo in photos if isinstance(photo.source, Path)}
+    names = [path.name for path in alignment.paths]
+    if len(by_name) == len(photos) and sorted(by_name) == sorted(names):
+        photos = [by_name[name] for name in names]
+    images = (
+        replace(image, source=photo.source) for image, photo in zip(alignment.images, photos, strict=True)
+    )
+    return replace(alignment, images=tuple(images))

@@ -1,0 +1,1 @@
+"""Which photos overlap, and through which lenses."""

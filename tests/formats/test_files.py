@@ -1,0 +1,117 @@
+"""Each format gives back the pixels that went in, to readers that we did not write."""
+
+import io
+
+import cv2
+import numpy as np
+import pytest
+import simplejpeg
+import tifffile
+from PIL import Image
+
+from stitcher.formats.pictures import jpeg, png, tiff
+from stitcher.formats.pictures.formats import check_format
+from stitcher.formats.pictures.metadata import Metadata
+from stitcher.model.errors import InputError
+from stitcher.model.options import RenderOptions
+from stitcher.photos.photo import Photo
+from stitcher.rendering import panorama as renderer
+from tests.rendering.views import PAIR, RING, as_photos, flat, planned, psnr, scene, tripod, views
+
+CAMERAS = tripod([(-18, -25), (18, 20)])
+
+
+def read(path):
+    pixels = cv2.imread(str(path), cv2.IMREAD_UNCHANGED)
+    return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
+
+
+def photos(bits=8):
+    return as_photos([image if bits == 8 else image.astype(np.uint16) * 250 for image in views(CAMERAS)])
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.TIFF"])
+@pytest.mark.parametrize("bits", [8, 16])
+@pytest.mark.parametrize("crop", [True, False])
+def test_lossless_formats_hold_the_array(tmp_path, monkeypatch, name, bits, crop):
+    monkeypatch.setattr(renderer, "TILE_SIDE", 64)  # so that some tiles are empty and some cut short
+    monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
+    options = RenderOptions(crop=crop)
+    rendered = planned(photos(bits), CAMERAS, options).write(tmp_path / name)
+    array = planned(photos(bits), CAMERAS, options).array()
+    assert array.dtype == f"uint{bits}"
+    assert array.shape == (rendered.height, rendered.width, 3 if crop else 4)
+    assert np.array_equal(read(rendered.path), array)
+
+
+@pytest.mark.parametrize(("name", "channels"), [("a.jpg", 3), ("a.webp", 4)])
+def test_lossy_formats_take_sixteen_bits_as_eight_and_follow_quality(tmp_path, name, channels):
+    array = planned(photos(16), CAMERAS, RenderOptions(crop=False)).array() / 257
+    scores = []
+    for quality in (30, 98):
+        planned(photos(16), CAMERAS, RenderOptions(crop=False, quality=quality)).write(tmp_path / name)
+        pixels = read(tmp_path / name)
+        assert pixels.shape[2] == channels
+        assert channels == 3 or np.array_equal(pixels[..., 3], array[..., 3])
+        scores.append(psnr(*(image[array[..., 3] > 0][:, :3] for image in (pixels, array))))
+    assert scores[1] > max(scores[0] + 2, 30)
+
+
+@pytest.mark.parametrize(("quality", "sampling"), [(90, "420"), (97, "444")])
+def test_jpeg_in_strips_decodes_as_jpeg_in_one_piece(monkeypatch, quality, sampling):
+    monkeypatch.setattr(jpeg, "_BLOCKS_A_STRIP", 50)
+    pixels, file = scene()[:411, :333].copy(), io.BytesIO()
+    jpeg.write_jpeg(file, pixels, Metadata({}), quality)
+    whole = simplejpeg.encode_jpeg(pixels, quality, colorsubsampling=sampling, fastdct=False)
+    assert np.array_equal(simplejpeg.decode_jpeg(file.getvalue(), strict=True), simplejpeg.decode_jpeg(whole))
+    assert Image.open(file).size == (333, 411)
+
+
+@pytest.mark.parametrize("big", [False, True])
+def test_tiff_becomes_bigtiff_past_the_classic_limit(tmp_path, monkeypatch, big):
+    if big:
+        monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
+    options = RenderOptions(width=700)
+    planned(photos(), CAMERAS, options).write(tmp_path / "a.tif")
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.is_bigtiff is big
+        assert np.array_equal(file.asarray(), planned(photos(), CAMERAS, options).array())
+
+
+def test_a_tiff_may_be_wider_than_opencv_can_warp(tmp_path):
+    cameras = tripod([(yaw, 0) for yaw in range(0, 360, 30)], size=(2000, 16), focal=3000)
+    planned(as_photos(flat(cameras, 77)), cameras, RenderOptions(width=70_000)).write(tmp_path / "a.tif")
+    pixels = tifffile.imread(tmp_path / "a.tif")
+    assert pixels.shape[1] == 70_000
+    assert np.abs(pixels.astype(np.int16) - 77).max() <= 1
+
+
+def test_an_unknown_type_or_too_wide_a_width_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"a\.gif: unknown output type"):
+        check_format(tmp_path / "a.gif")
+    with pytest.raises(InputError, match="65,501 pixels wide and JPEG holds at most 65,500"):
+        check_format(tmp_path / "a.jpg", 65_501)
+    assert check_format(tmp_path / "a.JPEG", 65_500).name == "JPEG"
+
+
+@pytest.mark.parametrize(
+    ("angles", "extent"), [(RING, "wide"), ([(0, -40), (0, 0), (0, 40), (0, 80)], "high")]
+)
+def test_the_real_size_is_checked_before_any_photo_is_read(tmp_path, angles, extent):
+    cameras = tripod(angles, size=(8000, 6000), focal=7000)
+    absent = [Photo(tmp_path / "absent.jpg", "absent.jpg", 8000, 6000, "JPEG")] * len(cameras)
+    with pytest.raises(InputError, match=f"{extent} and WebP holds at most 16,383"):
+        planned(absent, cameras, RenderOptions()).write(tmp_path / "a.webp")
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.tif"])
+def test_an_interrupted_run_leaves_the_earlier_output_alone(tmp_path, name):
+    def interrupt(stage, done, total):
+        if stage == "Rendering" and done == total:
+            raise KeyboardInterrupt
+
+    cameras = tripod(PAIR)
+    (tmp_path / name).write_bytes(b"earlier")
+    with pytest.raises(KeyboardInterrupt):
+        planned(as_photos(views(cameras)), cameras, RenderOptions()).write(tmp_path / name, interrupt)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
