@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stitcher.api import Result, align, render, stitch, write
     from stitcher.formats.project.files import load_project, save_project
-    from stitcher.model.alignment import Alignment, Image, Pair, Panorama
+    from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
     from stitcher.model.camera import Camera
     from stitcher.model.errors import InputError, StitchError, StitchWarning
 
@@ -18,6 +18,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Alignment",
     "Camera",
+    "Concern",
     "Image",
     "InputError",
     "Pair",

@@ -25,4 +25,5 @@ def left_out_lines(alignment: Alignment) -> list[str]:
 
 
 def written_line(panorama: Rendered) -> str:
-    return f"Wrote {panorama.path}: {panorama.width} x {panorama.height}, {panorama.projection}"
+    canvas = panorama.canvas
+    return f"Wrote {panorama.path}: {canvas.width} x {canvas.height}, {canvas.surface.name}"

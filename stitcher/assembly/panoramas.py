@@ -9,11 +9,13 @@ from stitcher.adjustment.levelling import level
 from stitcher.adjustment.placing import Placement, place
 from stitcher.assembly.reasons import no_panorama, why_no_panorama, why_unlinked
 from stitcher.model.alignment import Alignment, Image, Pair, Panorama
+from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_closed
 from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.projections import choose_projection
 from stitcher.pairs.links import EstimatedLink
 from stitcher.parallel import Progress
+from stitcher.photos.photo import Photo
 from stitcher.survey.drafting import Draft
 from stitcher.survey.survey import Survey
 
@@ -34,23 +36,27 @@ def assemble(
         own_links = [replace(link, a=a, b=b) for (a, b), link in among(links, members).items()]
         placement = place(lenses, [draft.cameras[i] for i in members], own_links, rough=False)
         if reason := why_no_panorama(placement, lenses, among(survey.sightings, members)):
-            images |= {i: Image(photos[i].source, draft.stated[i].camera, None, reason) for i in members}
+            images |= {i: _image(photos[i], draft.stated[i].camera, None, reason) for i in members}
             continue
         placed = level(placement.cameras, _most_detail(placement))
         for i, camera in zip(members, placed, strict=True):
-            images[i] = Image(photos[i].source, camera, len(panoramas))
+            images[i] = _image(photos[i], camera, len(panoramas))
         pairs += [link.as_pair(given[members[link.a]], given[members[link.b]]) for link in placement.links]
         panoramas.append(Panorama(choose_projection(placed), is_closed(placed), placement.rms_px))
     progress("Adjusting", len(components), len(components))
 
     for i, stated in enumerate(draft.stated):
         if i not in images:
-            images[i] = Image(photos[i].source, stated.camera, None, why_unlinked(i, survey, stated))
+            images[i] = _image(photos[i], stated.camera, None, why_unlinked(i, survey, stated))
     order = np.argsort(given).tolist()
     if not panoramas:
         raise no_panorama([(photos[i].name, images[i].reason) for i in order])
     pairs.sort(key=lambda pair: (pair.a, pair.b))
     return Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
+
+
+def _image(photo: Photo, camera: Camera, panorama: int | None, reason: str | None = None) -> Image:
+    return Image(photo.source, camera, panorama, reason, photo.mask, photo.frame)
 
 
 def _most_detail(placement: Placement[EstimatedLink]) -> np.ndarray:

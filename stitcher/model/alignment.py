@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from stitcher.model.camera import Camera
+from stitcher.model.evidence import PairEvidence, PanoramaEvidence
 from stitcher.model.options import Projection
 
 
@@ -19,6 +21,12 @@ class Image:
     """An index into `Alignment.panoramas`, or None for a photo that was left out."""
     reason: str | None = None
     """Why it was left out."""
+    mask: np.ndarray | None = field(default=None, repr=False)
+    """Its usable area, as `model.masks` describes. None for all of it."""
+    frame: int | None = None
+    """Which frame it is, counted from 0, where `source` is a video."""
+    bracket: int | None = None
+    """The frames of one exposure bracket share this number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +49,24 @@ class Pair:
     proof: str
     control_points: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
     """(N, 4): some of the inliers, as x and y in a, then x and y in b."""
+    evidence: PairEvidence | None = field(default=None, repr=False)
 
     @property
     def angle_deg(self) -> float:
         return float(np.degrees(np.arccos(np.clip((np.trace(self.b_from_a) - 1) / 2, -1, 1))))
+
+
+@dataclass(frozen=True)
+class Concern:
+    """A warning: something that may be wrong with a panorama."""
+
+    code: str
+    message: str
+    """In plain words, with what to try."""
+    photos: tuple[int, ...] = ()
+    """Indices into `Alignment.images`."""
+    direction: tuple[float, float, float] | None = None
+    """A ray in the world to where it shows, if it has a place."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +77,13 @@ class Panorama:
     """Whether it wraps through 360 degrees."""
     rms_px: float
     """The root mean square error of the inliers after bundle adjustment, in pixels of the photos."""
+    motion: Literal["rotation", "flat"] = "rotation"
+    certified: bool = False
+    """Whether it is proved that, given the lenses and the weighted inliers, no cameras fit better."""
+    warnings: tuple[Concern, ...] = ()
+    view: tuple[float, float, float] | None = None
+    """The yaw, pitch and roll of the picture's middle, in degrees, if someone chose them."""
+    evidence: PanoramaEvidence | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ full-size photo, after its EXIF orientation.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -17,6 +18,8 @@ _undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)  # OpenCV 
 @dataclass(frozen=True, eq=False)
 class Camera:
     """The size, lens and orientation of one photo."""
+
+    lens: ClassVar[str] = "rectilinear"
 
     width: int
     height: int
@@ -69,6 +72,20 @@ class Camera:
         x, y = pixels[..., 0], pixels[..., 1]
         return (x >= -0.5) & (x <= self.width - 0.5) & (y >= -0.5) & (y <= self.height - 0.5)
 
+    def edge(self, count: int) -> np.ndarray:
+        """Pixels (4 count, 2) that go once round the edge of what the lens shows."""
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * [self.width, self.height] - 0.5
+        return np.linspace(corners[:-1], corners[1:], count, endpoint=False, axis=1).reshape(-1, 2)
+
+    def inset(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """How far pixels are from that edge. Negative outside it."""
+        return np.minimum(np.minimum(x, self.width - 1 - x), np.minimum(y, self.height - 1 - y))
+
+    def radius_squared(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The squared distance of pixels from the middle of the photo, which is 1 in its corners."""
+        half_width, half_height = self.width / 2, self.height / 2
+        return ((x + 0.5 - half_width) ** 2 + (y + 0.5 - half_height) ** 2) / (half_width**2 + half_height**2)
+
     def ideal(self) -> "Camera":
         """Without distortion, so that `pixels` holds well beyond the photo."""
         return replace(self, distortion=np.zeros(5))
@@ -83,7 +100,7 @@ class Camera:
         return float(np.arctan(np.hypot(self.width, self.height) / 2 / self.focal))
 
     def magnification(self, r2: np.ndarray) -> np.ndarray:
-        """Pixels to the degree, over those on the axis, at a squared radius that is 1 in the corners."""
+        """Pixels to the degree, over those on the axis, at a `radius_squared`."""
         return 1 + r2 * (self.width**2 + self.height**2) / (2 * self.focal) ** 2
 
     def has_shape(self, width: int, height: int) -> bool:

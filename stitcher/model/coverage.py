@@ -15,9 +15,7 @@ _SWEEP_WOBBLE = np.sin(np.radians(25))
 @lru_cache(maxsize=1024)
 def outline(camera: Camera) -> np.ndarray:
     """World rays (N, 3) that go once round the edge of the photo."""
-    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * [camera.width, camera.height] - 0.5
-    pixels = np.linspace(corners[:-1], corners[1:], _POINTS_PER_SIDE, endpoint=False, axis=1)
-    return camera.bearings(pixels.reshape(-1, 2)) @ camera.world_from_camera.T
+    return camera.bearings(camera.edge(_POINTS_PER_SIDE)) @ camera.world_from_camera.T
 
 
 def sees(camera: Camera, rays: np.ndarray) -> np.ndarray:

@@ -11,7 +11,9 @@ from stitcher.model.errors import InputError
 Detector = Literal["sift", "orb", "surf"]
 Estimator = Literal["quasar", "msac", "ransac"]
 Solver = Literal["auto", "sdp", "clarabel"]
-Projection = Literal["auto", "plane", "cylindrical", "spherical", "mercator", "stereographic"]
+Lens = Literal["auto", "rectilinear", "fisheye", "dual-fisheye"]
+Motion = Literal["auto", "rotation", "flat"]
+Projection = Literal["auto", "plane", "cylindrical", "spherical", "mercator", "stereographic", "panini"]
 Blend = Literal["multiband", "feather", "none"]
 
 MAX_SIDE = 1_000_000
@@ -71,6 +73,9 @@ class AlignOptions(Options):
         float | None,
         About("A true match's largest error, in radians. Default: 0.5% of the diagonal.", "B", (1e-6, 1)),
     ] = None
+    lens: Annotated[Lens, About("The kind of lens. dual-fisheye is a 360 camera's two circles.")] = "auto"
+    motion: Annotated[Motion, About("Whether the camera turned, or moved over a flat scene.")] = "auto"
+    mask: Annotated[Path | None, About("An image that is black where no photo is used.", "FILE")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,3 +94,8 @@ class RenderOptions(Options):
     crop: Annotated[bool, About("Crop to the largest full rectangle, or keep everything.")] = True
     blend: Annotated[Blend, About("How photos are joined.")] = "multiband"
     quality: Annotated[int, About("For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92
+    fill: Annotated[bool, About("Paint what no photo covers, in place of cropping it away.")] = False
+    yaw: Annotated[float, About("Turn the view to the right.", "DEGREES", (-360, 360))] = 0.0
+    pitch: Annotated[float, About("Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0
+    roll: Annotated[float, About("Turn the view clockwise.", "DEGREES", (-360, 360))] = 0.0
+    brackets: Annotated[Literal["auto", "off"], About("Whether to merge exposure brackets.")] = "auto"

@@ -2,7 +2,7 @@
 
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -10,6 +10,7 @@ import numpy as np
 import simplejpeg
 
 from stitcher.model.errors import InputError, file_error
+from stitcher.model.masks import UNUSED
 from stitcher.photos.colour import cmyk_to_srgb
 from stitcher.photos.photo import Photo, open_image
 from stitcher.photos.tiff import decode_tiff
@@ -64,7 +65,18 @@ def decode(photo: Photo, scale: float = 1.0) -> Raster:
     if any(mirror):
         pixels = cv2.flip(pixels, -1 if all(mirror) else int(mirror[0]))
     ratio = size / extent
-    return Raster(*_split_alpha(pixels), scale=ratio, offset=(0.5 + overhang * mirror) * ratio - 0.5)
+    raster = Raster(*_split_alpha(pixels), scale=ratio, offset=(0.5 + overhang * mirror) * ratio - 0.5)
+    return raster if photo.mask is None else without(raster, photo.mask == UNUSED)
+
+
+def without(raster: Raster, hidden: np.ndarray) -> Raster:
+    """Transparent wherever it touches `hidden`, a boolean picture of any size that spans the photo."""
+    if not hidden.any():
+        return raster
+    size = raster.rgb.shape[1::-1]
+    how = cv2.INTER_AREA if hidden.shape[1] > size[0] else cv2.INTER_NEAREST_EXACT
+    alpha = (cv2.resize(hidden * np.uint8(255), size, interpolation=how) == 0) * np.uint8(255)
+    return replace(raster, alpha=alpha if raster.alpha is None else np.minimum(alpha, raster.alpha))
 
 
 def _decode_file(photo: Photo, path: Path, scale: float) -> tuple[np.ndarray, int]:

@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image
 
 from stitcher.model.errors import InputError, file_error
+from stitcher.model.masks import UNUSED
 from stitcher.photos.exif import Exif, read_exif
 
 MAX_PHOTO_PIXELS = 500_000_000
@@ -47,6 +48,15 @@ class Photo:
     icc_profile: bytes | None = None
     """The RGB profile of the decoded pixels. None stands for sRGB."""
     exif: Exif = field(default_factory=Exif)
+    mask: np.ndarray | None = None
+    """Its usable area, as `model.masks` describes. What is `UNUSED` decodes as transparent."""
+    frame: int | None = None
+    """Which frame it is, where `source` is a video."""
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether some of it may decode as transparent."""
+        return self.has_alpha or (self.mask is not None and bool((self.mask == UNUSED).any()))
 
 
 def open_photo(path: Path) -> Photo:

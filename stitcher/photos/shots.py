@@ -25,7 +25,7 @@ def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) ->
                 f"{photo.name}: is {photo.width} x {photo.height} pixels, "
                 f"a different shape from the {camera.width} x {camera.height} that was aligned"
             )
-        photos.append(photo)
+        photos.append(replace(photo, mask=alignment.images[index].mask))
     return photos
 
 

@@ -43,8 +43,9 @@ class Exposure:
     metering: float
     """How much of the camera's own choice of exposure is kept, from 0 to 1."""
 
-    def log_gain(self, index: int, rays: np.ndarray, r2: np.ndarray) -> np.ndarray:
-        """The gains (..., 3) for one photo along world rays (..., 3), given their `radius_squared` in it."""
+    def log_gain(self, index: int, rays: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """The gains (..., 3) for one photo along world rays (..., 3), given their pixels (..., 2) in it."""
+        r2 = self.cameras[index].radius_squared(pixels[..., 0], pixels[..., 1])
         lens = (np.minimum(r2, 1.1)[..., None] ** np.arange(1, _TERMS + 1)) @ self.vignetting[index]
         gain = self.gains[index] + lens[..., None]
         return gain - self.metering * self.local_mean(rays) if self.metering else gain
@@ -73,12 +74,6 @@ def amplify(values: np.ndarray, gain: np.ndarray, shoulder: float) -> np.ndarray
 def compression(gain: np.ndarray, shoulder: float) -> np.ndarray:
     """The c for which a stored value y becomes gain y / (1 + c y)."""
     return (gain - 1) * (shoulder / 255)
-
-
-def radius_squared(camera: Camera, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The squared distance of pixels from the middle of the photo, which is 1 in its corners."""
-    half_width, half_height = camera.width / 2, camera.height / 2
-    return ((x + 0.5 - half_width) ** 2 + (y + 0.5 - half_height) ** 2) / (half_width**2 + half_height**2)
 
 
 def fit_exposure(sources: Sequence[Source], thumbnails: Sequence[Raster]) -> Exposure:
@@ -161,7 +156,7 @@ def _observe(camera: Camera, thumbnail: Raster, pixels: np.ndarray) -> tuple[np.
     if thumbnail.alpha is not None:
         usable &= cv2.erode(thumbnail.alpha, patch)[y, x] == 255
     contrast = (highest[:, 1] - lowest[:, 1]) / 3
-    return np.column_stack([colour, contrast, radius_squared(camera, *pixels.T)]), usable
+    return np.column_stack([colour, contrast, camera.radius_squared(*pixels.T)]), usable
 
 
 def _robust_fit(

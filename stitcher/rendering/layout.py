@@ -80,6 +80,6 @@ def _coverage(grid: Canvas, source: Source) -> tuple[Window, np.ndarray]:
     lattice = Lattice(window, geometry_step(grid))
     pixels = lattice.photo_pixels(grid, source.camera)
     mask = source.camera.contains(np.moveaxis(np.array(lattice.spread_points(pixels)), 0, -1))
-    if source.photo.has_alpha and (raster := source.read(source.reduction(grid) * 2)).alpha is not None:
+    if source.photo.has_holes and (raster := source.read(source.reduction(grid) * 2)).alpha is not None:
         mask &= sample(raster.alpha, *lattice.spread_points(pixels * raster.scale + raster.offset)) == 255
     return window, mask

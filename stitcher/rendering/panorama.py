@@ -2,8 +2,9 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 import cv2
@@ -16,18 +17,15 @@ from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.model.alignment import Alignment
 from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_vertical_sweep
-from stitcher.model.options import Blend, RenderOptions
+from stitcher.model.options import RenderOptions
 from stitcher.parallel import Progress, in_threads, one_blas_thread, silent
 from stitcher.photos.colour import common_profile
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import reopen
-from stitcher.rendering.blending import Share, share_out
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.exposure import fit_exposure
+from stitcher.rendering.joining import Joins, join
 from stitcher.rendering.layout import plan_canvas
-from stitcher.rendering.parallax import close_seams
-from stitcher.rendering.preview import Thumbnail, draw_layer, plan_preview, read_thumbnail
-from stitcher.rendering.seams import find_seams
+from stitcher.rendering.preview import plan_preview, read_thumbnail
 from stitcher.rendering.sources import Source, read_ahead
 from stitcher.rendering.tiles import Painter
 
@@ -39,18 +37,19 @@ class Rendered:
     """A panorama that has been written."""
 
     path: Path
-    width: int
-    height: int
-    projection: str
+    canvas: Canvas
+    joins: Joins
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rendering:
-    """One panorama of an alignment, with its photos opened and its canvas settled, and nothing yet drawn."""
+    """One panorama of an alignment, with its photos opened and its canvas settled before it is drawn."""
 
     sources: list[Source]
     canvas: Canvas
     options: RenderOptions
+    joins: Joins = field(init=False)
+    """Known once it has been drawn."""
 
     @classmethod
     def of(
@@ -61,7 +60,7 @@ class Rendering:
             alignment.images[index].camera.resized(photo.width, photo.height)
             for index, photo in zip(alignment.members(panorama), photos, strict=True)
         ]
-        sources = _sources(photos, cameras)
+        sources = _sources(photos, cameras, alignment.members(panorama))
         projection = alignment.projected(options.projection).panoramas[panorama].projection
         with one_blas_thread():
             return cls(sources, plan_canvas(sources, replace(options, projection=projection)), options)
@@ -85,7 +84,7 @@ class Rendering:
         picture = self._picture(kind, progress)
         with one_blas_thread(), closing(picture.tiles):
             write_picture(path, picture, metadata, self.options.quality)
-        return Rendered(path, canvas.width, canvas.height, canvas.surface.name)
+        return Rendered(path, canvas, self.joins)
 
     def _picture(self, kind: Format, progress: Progress) -> Picture:
         """In as much depth and alpha as the format has. It is drawn as its tiles are asked for."""
@@ -103,7 +102,7 @@ class Rendering:
                 in_threads(partial(read_thumbnail, preview), sources, "Reading photos", progress)
             )
             with read_ahead(sources, canvas) as rasters:
-                shares = _solve_preview(preview, sources, thumbnails, options.blend, progress)
+                shares, self.joins = join(preview, sources, thumbnails, options.blend, progress)
                 for tile, pixels in painter.paint([s.camera for s in sources], shares, rasters, progress):
                     if pixels.shape[2] > channels:  # NumPy copies a slice of channels many times more slowly
                         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
@@ -112,7 +111,7 @@ class Rendering:
         return Picture(canvas.width, canvas.height, channels, dtype, TILE_SIDE, tiles())
 
 
-def _sources(photos: Sequence[Photo], cameras: Sequence[Camera]) -> list[Source]:
+def _sources(photos: Sequence[Photo], cameras: Sequence[Camera], images: Sequence[int]) -> list[Source]:
     """The photos in an order of their own, along the sweep, so that the order given does not matter."""
     profile = common_profile(photos)
 
@@ -123,17 +122,4 @@ def _sources(photos: Sequence[Photo], cameras: Sequence[Camera]) -> list[Source]
         return along, camera.world_from_camera.tobytes() + camera.K.tobytes(), source.photo.name
 
     vertical = is_vertical_sweep(cameras)
-    return sorted((Source(*pair, profile) for pair in zip(photos, cameras, strict=True)), key=place)
-
-
-def _solve_preview(
-    preview: Canvas, sources: list[Source], thumbnails: list[Thumbnail], blend: Blend, progress: Progress
-) -> dict[int, Share]:
-    exposure = fit_exposure(sources, [thumbnail.colour for thumbnail in thumbnails])
-    layers = list(
-        in_threads(lambda i: draw_layer(preview, sources[i], thumbnails[i], exposure, i), range(len(sources)))
-    )
-    labels = find_seams(preview, layers, progress)
-    if blend != "none":
-        layers = close_seams(preview, layers, labels)
-    return share_out(preview, layers, labels, blend)
+    return sorted(map(Source, photos, cameras, repeat(profile), images), key=place)

@@ -11,7 +11,7 @@ import numpy as np
 
 from stitcher.photos.decode import Raster
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.exposure import Exposure, amplify, radius_squared
+from stitcher.rendering.exposure import Exposure, amplify
 from stitcher.rendering.lattice import Lattice, geometry_step
 from stitcher.rendering.sources import Source, sample, shrink
 
@@ -86,13 +86,13 @@ def draw_layer(
     camera = source.camera
     lattice = Lattice(preview.footprint(camera, margin=3), geometry_step(preview))
     nodes = lattice.photo_pixels(preview, camera)
-    r2 = radius_squared(camera, nodes[..., 0], nodes[..., 1])
-    gain = lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), r2)))
+    r2 = camera.radius_squared(nodes[..., 0], nodes[..., 1])
+    gain = lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), nodes)))
     x, y = pixels = np.array(lattice.spread_points(nodes))
     burnt = sample(_burnt(thumbnail.colour.rgb), *in_raster(thumbnail.colour, pixels))
     gain = gain + np.maximum(1 - gain, 0) * burnt
 
-    margin = np.minimum(np.minimum(x, camera.width - 1 - x), np.minimum(y, camera.height - 1 - y))
+    margin = camera.inset(x, y)
     margin /= lattice.spread(source.reduction(preview) * camera.magnification(np.minimum(r2, 1)))
     if thumbnail.colour.alpha is not None:
         opaque = thumbnail.colour.alpha == 255

@@ -29,6 +29,8 @@ class Source:
     camera: Camera
     profile: bytes | None
     """The panorama's ICC profile."""
+    image: int
+    """Its index in the alignment."""
 
     def reduction(self, canvas: Canvas) -> float:
         """Photo pixels for each canvas pixel in the middle of the photo, along the more reduced axis."""
@@ -58,7 +60,7 @@ class Source:
         raster = (
             shrink(_as_masked(decode(self.photo)), scale)
             if self.photo.has_alpha
-            else decode(self.photo, scale)
+            else _as_masked(decode(self.photo, scale))
         )
         return replace(raster, rgb=convert_profile(raster.rgb, self.photo.icc_profile, self.profile))
 

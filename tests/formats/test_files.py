@@ -40,7 +40,7 @@ def test_lossless_formats_hold_the_array(tmp_path, monkeypatch, name, bits, crop
     rendered = planned(photos(bits), CAMERAS, options).write(tmp_path / name)
     array = planned(photos(bits), CAMERAS, options).array()
     assert array.dtype == f"uint{bits}"
-    assert array.shape == (rendered.height, rendered.width, 3 if crop else 4)
+    assert array.shape == (rendered.canvas.height, rendered.canvas.width, 3 if crop else 4)
     assert np.array_equal(read(rendered.path), array)
 
 

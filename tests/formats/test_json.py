@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,26 @@ def test_format_1_opens_whole_however_saved(tmp_path, saving):
     assert alignment.images[1].camera.world_from_camera == pytest.approx(rotation(np.degrees(np.arcsin(0.6))))
     assert alignment.images[2].reason == "it overlaps no other photo"
     stitcher.save_project(alignment, tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(FORMAT_1)
+    again, released = json.loads((tmp_path / "again.json").read_bytes()), json.loads(FORMAT_1)
+    assert again["format"] == 1
+    for name in ("images", "pairs", "panoramas"):
+        assert [new | old for new, old in zip(again[name], released[name], strict=True)] == again[name]
+
+
+def test_what_format_1_cannot_hold_gets_format_2_and_comes_back(tmp_path):
+    alignment = load(tmp_path, FORMAT_1.encode())
+    mask = np.array([[0, 128], [255, 255]], np.uint8)
+    images = tuple(replace(image, mask=mask.copy(), frame=7, bracket=1) for image in alignment.images)
+    warning = stitcher.Concern("parallax", "Look here.", (0, 1), (0.0, 0.6, 0.8))
+    panorama = replace(alignment.panoramas[0], certified=True, warnings=(warning,), view=(25.0, 0.0, 1.0))
+    stitcher.save_project(replace(alignment, images=images, panoramas=(panorama,)), tmp_path / "new.json")
+    saved, again = (
+        json.loads((tmp_path / "new.json").read_bytes()),
+        stitcher.load_project(tmp_path / "new.json"),
+    )
+    assert (saved["format"], len(saved["masks"])) == (2, 1)
+    assert again.panoramas == (panorama,)
+    assert [(i.mask.tolist(), i.frame, i.bracket) for i in again.images] == [(mask.tolist(), 7, 1)] * 3
 
 
 def test_a_project_moves_with_its_photos_and_renders_the_same(sweep_folder, tmp_path):
@@ -53,7 +73,7 @@ def test_arrays_cannot_be_saved(sweep, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format": 1', '"format": 2', "format 2, newer than"),
+        ('"format": 1', '"format": 3', "format 3, newer than"),
         ('"format": 1,', "", '"format" in the project'),
         ("300.0", "NaN", r'"K" in images\[0\]'),
         ("300.0", "300,0", r'"K" in images\[0\]'),

@@ -62,7 +62,7 @@ def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
         "FullPanoWidthPixels": 1024,
         "FullPanoHeightPixels": 512,
         "CroppedAreaImageWidthPixels": 1024,
-        "CroppedAreaImageHeightPixels": rendered.height,
+        "CroppedAreaImageHeightPixels": rendered.canvas.height,
         "CroppedAreaLeftPixels": 0,
         "CroppedAreaTopPixels": pytest.approx(256 - 1024 * 36.6 / 360, abs=2),
         "Make": "Acme",

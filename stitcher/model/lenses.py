@@ -1,0 +1,5 @@
+"""Every kind of camera, by the name of its lens. A field that a kind adds has a default of its own shape."""
+
+from stitcher.model.camera import Camera
+
+LENSES: dict[str, type[Camera]] = {kind.lens: kind for kind in (Camera,)}

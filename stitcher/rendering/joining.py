@@ -1,0 +1,46 @@
+"""All that is decided on the preview: exposure, seams, and each photo's share of the blend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stitcher.model.alignment import Concern
+from stitcher.model.options import Blend
+from stitcher.parallel import Progress, in_threads
+from stitcher.rendering.blending import Share, share_out
+from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.exposure import fit_exposure
+from stitcher.rendering.parallax import close_seams
+from stitcher.rendering.preview import Thumbnail, draw_layer
+from stitcher.rendering.seams import find_seams
+from stitcher.rendering.sources import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Joins:
+    """Where the photos meet."""
+
+    preview: Canvas
+    owners: np.ndarray
+    """For each pixel of the preview, the index in the alignment of the image that it shows, or -1."""
+    warnings: tuple[Concern, ...] = ()
+
+
+def join(
+    preview: Canvas,
+    sources: Sequence[Source],
+    thumbnails: Sequence[Thumbnail],
+    blend: Blend,
+    progress: Progress,
+) -> tuple[dict[int, Share], Joins]:
+    """The share of each source that has one, by its position in `sources`."""
+    exposure = fit_exposure(sources, [thumbnail.colour for thumbnail in thumbnails])
+    layers = list(
+        in_threads(lambda i: draw_layer(preview, sources[i], thumbnails[i], exposure, i), range(len(sources)))
+    )
+    labels = find_seams(preview, layers, progress)
+    if blend != "none":
+        layers = close_seams(preview, layers, labels)
+    owners = np.array([*(source.image for source in sources), -1])[labels]
+    return share_out(preview, layers, labels, blend), Joins(preview, owners)
