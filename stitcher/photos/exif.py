@@ -1,16 +1,22 @@
 """The EXIF data that stitching uses. Broken EXIF counts as none."""
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from PIL import Image
 from PIL.ExifTags import IFD, Base
+
+from stitcher.photos.xmp import Gimbal, read_gimbal
 
 SOFTWARE = "quasar-stitch"
 """The Software tag of our own panoramas, by which a later run tells them from photos."""
 
 _FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
 _MM_PER_UNIT = {2: 25.4, 3: 10.0, 4: 1.0, 5: 0.001}
+_AUTO_BRACKET = 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,19 @@ class Exif:
     software: str = ""
     data: bytes = b""
     """All the tags, for `PIL.Image.Exif.load`."""
+    exposure: float | None = None
+    """Seconds * (ISO / 100) / f-number², to which a scene's recorded light is proportional.
+
+    It needs the time. An ISO or f-number that is not stated, as with a manual lens, is left out.
+    """
+    exposure_bias: float | None = None
+    """In stops."""
+    auto_bracket: bool | None = None
+    """Whether the exposure mode is automatic bracketing. Many cameras bracket and do not say so."""
+    taken: datetime | None = None
+    """By the camera's clock, with no time zone."""
+    gimbal: Gimbal | None = None
+    xmp: bytes = b""
 
 
 def focal_from_35mm(focal_35mm: float, width: int, height: int) -> float:
@@ -32,11 +51,13 @@ def focal_from_35mm(focal_35mm: float, width: int, height: int) -> float:
 
 
 def read_exif(image: Image.Image) -> Exif:
+    xmp = image.info.get("xmp")
+    xmp = xmp if isinstance(xmp, bytes) else b""
     try:
         tags = Image.Image.getexif(image)  # PNG's own method would decode the whole image
         details = dict(tags.get_ifd(IFD.Exif))
     except Exception:  # Pillow's parser has no one error type
-        return Exif()
+        return Exif(gimbal=read_gimbal(xmp), xmp=xmp)
     orientation = tags.get(Base.Orientation, 1)
     if orientation not in range(1, 9) or image.format == "HEIF":  # its decoder turns the pixels itself
         orientation = 1
@@ -59,7 +80,35 @@ def read_exif(image: Image.Image) -> Exif:
         lens=(str(tags.get(Base.Model, "")), focal_mm, focal_35mm),
         software=str(tags.get(Base.Software, "")),
         data=image.info.get("exif") or _serialised(tags),
+        exposure=_exposure(details),
+        exposure_bias=_number(details.get(Base.ExposureBiasValue)),
+        auto_bracket=details[Base.ExposureMode] == _AUTO_BRACKET if Base.ExposureMode in details else None,
+        taken=_taken(details),
+        gimbal=read_gimbal(xmp),
+        xmp=xmp,
     )
+
+
+def _exposure(details: Mapping[int, object]) -> float | None:
+    seconds = _positive(details.get(Base.ExposureTime)) or _from_apex(details.get(Base.ShutterSpeedValue), -1)
+    f_number = _positive(details.get(Base.FNumber)) or _from_apex(details.get(Base.ApertureValue), 0.5) or 1
+    iso = _positive(details.get(Base.ISOSpeedRatings)) or 100
+    return _positive(seconds * iso / 100 / f_number / f_number) or None
+
+
+def _from_apex(value: object, power: float) -> float:
+    """EXIF's second, logarithmic, statement of a time or an f-number. 0 where there is none."""
+    stops = _number(value)
+    return 2 ** (power * stops) if stops and abs(stops) < 32 else 0.0
+
+
+def _taken(details: Mapping[int, object]) -> datetime | None:
+    digits = re.sub("[^0-9]", "", str(details.get(Base.DateTimeOriginal)))[:14]
+    fraction = re.sub("[^0-9]", "", str(details.get(Base.SubsecTimeOriginal)))[:6]
+    try:
+        return datetime.strptime(f"{digits}.{fraction or 0}", "%Y%m%d%H%M%S.%f")
+    except ValueError:
+        return None
 
 
 def _serialised(tags: Image.Exif) -> bytes:
@@ -70,10 +119,15 @@ def _serialised(tags: Image.Exif) -> bytes:
         return b""
 
 
-def _positive(value: object) -> float:
-    """A tag's number, or 0 where it is absent or makes no sense."""
+def _number(value: object) -> float | None:
+    """A tag's number, or the first of several, unless it is absent or makes no sense."""
     try:
-        number = float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError, ZeroDivisionError):
-        return 0.0
-    return number if 0 < number < math.inf else 0.0
+        number = float(value[0] if isinstance(value, tuple) else value)  # type: ignore[arg-type]
+    except (IndexError, TypeError, ValueError, ZeroDivisionError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _positive(value: object) -> float:
+    """A tag's number if it is positive, or else 0."""
+    return max(_number(value) or 0.0, 0.0)
