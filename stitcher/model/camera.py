@@ -26,7 +26,7 @@ class Camera:
     K: np.ndarray
     """(3, 3) intrinsic matrix, in pixels, without skew."""
     distortion: np.ndarray = field(default_factory=lambda: np.zeros(5))
-    """k1, k2, p1, p2, k3."""
+    """k1, k2, p1, p2, k3. The rational model adds k4, k5, k6, which divide the radial factor."""
     world_from_camera: np.ndarray = field(default_factory=lambda: np.eye(3))
 
     @classmethod
@@ -59,10 +59,13 @@ class Camera:
         depth = np.where(rays[..., 2] > 1e-6, rays[..., 2], np.nan)
         x, y = rays[..., 0] / depth, rays[..., 1] / depth
         if self.distortion.any():
-            k1, k2, p1, p2, k3 = self.distortion.tolist()
+            k1, k2, p1, p2, k3, *divisor = self.distortion.tolist()
             r2 = x * x + y * y
             r2 = np.where(r2 < self._fold_radius_squared, r2, np.nan)
-            scale = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)) + 2 * (p1 * y + p2 * x)
+            scale = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+            if divisor:
+                scale /= 1 + r2 * (divisor[0] + r2 * (divisor[1] + r2 * divisor[2]))
+            scale += 2 * (p1 * y + p2 * x)
             x, y = x * scale + p2 * r2, y * scale + p1 * r2
         (fx, _, cx), (_, fy, cy), _ = self.K.tolist()
         return np.stack([fx * x + cx, fy * y + cy], axis=-1)
@@ -117,13 +120,14 @@ class Camera:
 
     def turned(self, quarters: int) -> "Camera":
         """For the same photo turned clockwise. A quarter takes pixel (x, y) to (height - 1 - y, x)."""
-        if quarters % 4 == 0:
-            return self
+        return self._quarter_turned().turned(quarters - 1) if quarters % 4 else self
+
+    def _quarter_turned(self) -> "Camera":
         (fx, _, cx), (_, fy, cy), _ = self.K
-        k1, k2, p1, p2, k3 = self.distortion
+        k1, k2, p1, p2, *rest = self.distortion
         K = np.array([[fy, 0, self.height - 1 - cy], [0, fx, cx], [0, 0, 1]])
         world = self.world_from_camera @ [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]
-        return Camera(self.height, self.width, K, np.array([k1, k2, p2, -p1, k3]), world).turned(quarters - 1)
+        return Camera(self.height, self.width, K, np.array([k1, k2, p2, -p1, *rest]), world)
 
     def grid(self, count: int) -> np.ndarray:
         """Pixels (count², 2) spread evenly over the photo, from corner to corner."""
@@ -132,7 +136,9 @@ class Camera:
 
     @cached_property
     def _fold_radius_squared(self) -> float:
-        """The first r² at which d/dr of r (1 + k1 r² + k2 r⁴ + k3 r⁶) vanishes."""
-        k1, k2, _, _, k3 = np.where(np.abs(self.distortion) > 1e-12, self.distortion, 0)
-        roots = np.roots([7 * k3, 5 * k2, 3 * k1, 1])
+        """The first r² at which d/dr of r times the radial factor vanishes, or the factor has a pole."""
+        k1, k2, _, _, k3, *divisor = np.where(np.abs(self.distortion) > 1e-12, self.distortion, 0)
+        above, below = np.array([k3, k2, k1, 1]), np.array([*(divisor[::-1] or [0, 0, 0]), 1])
+        slope = np.convolve(above * [7, 5, 3, 1], below) - np.convolve(above, below * [6, 4, 2, 0])
+        roots = [*np.roots(slope), *np.roots(below)]
         return float(min((r.real for r in roots if abs(r.imag) < 1e-9 and r.real > 0), default=np.inf))
