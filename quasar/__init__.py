@@ -1,9 +1,21 @@
 """Rotation search that withstands outliers and proves its answer optimal (QUASAR)."""
 
+from quasar._certificate import Certificate, Multipliers
+from quasar._check.pair import verify
 from quasar._noise import noise_bound
 from quasar._sdp.methods import Relaxation
 from quasar._solution import Solution
 from quasar._solve import MAX_MATCHES, Method, relax, solve
-from quasar._verify import verify
 
-__all__ = ["MAX_MATCHES", "Method", "Relaxation", "Solution", "noise_bound", "relax", "solve", "verify"]
+__all__ = [
+    "MAX_MATCHES",
+    "Certificate",
+    "Method",
+    "Multipliers",
+    "Relaxation",
+    "Solution",
+    "noise_bound",
+    "relax",
+    "solve",
+    "verify",
+]

@@ -67,6 +67,10 @@ class Chart:
         rows = [forms, a.T, length, matches.gain, np.sqrt(matches.gain), np.sqrt(forms[9]), matches.index]
         self.terms = Terms(np.vstack(rows))
 
+    @property
+    def axes(self) -> Floats:
+        return np.array([self._a_axes, self._b_axes])
+
     def rotation(self, q: Floats) -> Floats:
         return self._b_axes @ to_matrix(q) @ self._a_axes.T
 

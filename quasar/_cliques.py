@@ -7,6 +7,7 @@ cliques, whereas boxes of rotations would have to be cut very fine before any co
 import numpy as np
 
 from quasar._candidate import compatible
+from quasar._certificate import Certificate
 from quasar._problem import Fit, Problem
 from quasar._rotation import EPSILON, residual_forms, separation, to_matrix, to_quaternion
 from quasar._solution import Solution, conclude, resolution, tolerance
@@ -24,7 +25,10 @@ def enumerate_cliques(problem: Problem, candidate: Fit) -> Solution | None:
     count = len(matches.index)
     inliers = int(candidate.inliers[matches.index].sum())
     if count == 0:
-        return conclude(problem, candidate, matches.ceiling, "no match depends on the rotation", tied=True)
+        proof = "no match depends on the rotation"
+        return conclude(
+            problem, candidate, matches.ceiling, proof, tied=True, certificate=Certificate("cliques")
+        )
     if count > _MAX_MATCHES or inliers > max(_FEW_INLIERS, _SMALL_SHARE * count):
         return None
     each = np.arange(count)
@@ -66,4 +70,5 @@ def enumerate_cliques(problem: Problem, candidate: Fit) -> Solution | None:
     if lowest < best.cost - tolerance(best.cost) - problem.rounding:
         return None  # At a tiny noise bound the eigenvalues are too coarse.
     tied = bool(separation(q, to_quaternion(best.rotation)).max() > resolution(problem, best))
-    return conclude(problem, best, lowest, "enumeration of the compatible sets of matches", tied=tied)
+    proof = "enumeration of the compatible sets of matches"
+    return conclude(problem, best, lowest, proof, tied=tied, certificate=Certificate("cliques"))

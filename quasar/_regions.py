@@ -7,14 +7,14 @@ import numpy as np
 
 from quasar._bounds import Reach, Terms
 from quasar._boxes import Boxes
-from quasar._rotation import Floats, Indices, Mask
+from quasar._rotation import EPSILON, Floats, Indices, Mask
 
 # A step has a fixed overhead, so small ones cut their boxes finer. Work is counted in (box, term) pairs, with
-# the box's own share as _BOX_WORK more terms, and chords are _CHORD_WORK times dearer than counting.
+# the box's own share as BOX_WORK more terms, and chords are _CHORD_WORK times dearer than counting.
 _LEAST_WORK = 400_000
 _MOST_WORK = 3_000_000
 _MOST_PARTS = 6
-_BOX_WORK = 150
+BOX_WORK = 150
 _CHORD_WORK = 5
 # In noise bounds, how far residuals move in a box: chords pay below the first, counting above the second.
 CHORD_MOVE = 2.5
@@ -34,11 +34,35 @@ class Region(NamedTuple):
     constant: float
     bound: float
     typical_move: float
+    parent: int
+    """The region that these boxes were cut from, by its number in the certificate."""
+    members: Indices
+    """Which of its parts they are."""
+
+
+def first_region(terms: Terms, constant: float, radii: Floats) -> Region:
+    """The box around the last of the ellipsoids with these radii, or all rotations if there is none."""
+    none = np.empty(0, np.intp)
+    if len(radii) == 0:
+        undecided = np.ones(len(terms), bool)
+        return Region(
+            Boxes.covering_all(), terms, undecided, none, np.zeros(10), constant, 0, math.inf, -1, none
+        )
+    box = Boxes(None, np.zeros((3, 1)), radii[-1] / math.sqrt(1 - radii[-1].max() ** 2) * (1 + 8 * EPSILON))
+    move = terms.length * (box.sweep(terms.a)[0] + 64 * EPSILON)
+    inliers, outliers = terms.residual + move < terms.root_gain, terms.residual - move > terms.root_gain
+    known = (
+        ~(inliers | outliers),
+        terms.index[inliers],
+        terms.forms @ inliers,
+        constant + terms.gain @ outliers,
+    )
+    return Region(box, terms, *known, 0, float(move.sum()) / len(terms), -1, none)
 
 
 def _work_per_box(terms: Terms, typical_move: float) -> int:
     """What each part of a box will cost to bound."""
-    return (len(terms) + _BOX_WORK) * (_CHORD_WORK if typical_move < 2 * CHORD_MOVE else 1)
+    return (len(terms) + BOX_WORK) * (_CHORD_WORK if typical_move < 2 * CHORD_MOVE else 1)
 
 
 def parts_for(region: Region, terms: Terms) -> tuple[int, ...]:
@@ -63,8 +87,10 @@ def parts_for(region: Region, terms: Terms) -> tuple[int, ...]:
 
 def gather(
     parent: Region,
+    number: int,
     terms: Terms,
     boxes: Boxes,
+    members: Indices,
     bound: Floats,
     reach: Reach,
     possible: Mask,
@@ -72,6 +98,7 @@ def gather(
 ) -> list[Region]:
     """Gather open boxes into regions, the most promising last, each with its own undecided matches.
 
+    `boxes` are the parts `members` of the region `parent`, which has this `number` in the certificate.
     `possible` and `certain`, (boxes, terms), say which terms can be and must be inliers in each box.
     """
     size = max(_MOST_WORK // (8 * _work_per_box(terms, reach.typical_move)), 1)
@@ -85,7 +112,6 @@ def gather(
             inliers, fixed = np.concatenate([inliers, terms.index[decided]]), fixed + terms.forms @ decided
             undecided &= ~decided
         least = max(parent.bound, bound[part].min())
-        regions.append(
-            Region(boxes[part], terms, undecided, inliers, fixed, constant, least, reach.typical_move)
-        )
+        known = terms, undecided, inliers, fixed, constant, least
+        regions.append(Region(boxes[part], *known, reach.typical_move, number, members[part]))
     return sorted(regions, key=lambda region: -region.bound)

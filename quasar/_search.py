@@ -6,13 +6,17 @@ Regions are of bounded size and are taken depth first, which bounds the memory.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from quasar._bounds import Chart, Reach, Terms, chords, least_anywhere, minimise, possible_inliers
 from quasar._boxes import Boxes
+from quasar._certificate import Multipliers
+from quasar._confine import confine
 from quasar._problem import Fit, Problem
-from quasar._regions import CHORD_MOVE, COUNT_MOVE, Region, gather, parts_for
+from quasar._record import Record
+from quasar._regions import CHORD_MOVE, COUNT_MOVE, Region, first_region, gather, parts_for
 from quasar._rotation import Floats, Indices, Mask, separation, to_quaternion, wahba, wahba_bound
 from quasar._sdp.certify import certify
 from quasar._sdp.dual import Dual
@@ -35,8 +39,13 @@ class _Search:
     def __init__(self, problem: Problem, candidate: Fit) -> None:
         self._problem = problem
         self._chart = Chart(problem, candidate)
-        self._closed_bound = math.inf
         self._accept(candidate, tied=False)
+        terms = self._chart.terms
+        constant = problem.directions.ceiling - terms.gain.sum()
+        radii = confine(terms, candidate.cost + self._margin - constant)
+        self._closed_bound = candidate.cost if len(radii) else math.inf
+        self._first = first_region(terms, constant, radii)
+        self._record = Record(self._chart.axes, radii)
 
     def _accept(self, fit: Fit, *, tied: bool) -> None:
         self._best = fit
@@ -46,18 +55,7 @@ class _Search:
         self._relax_up_to = _RELAX_UNDECIDED
 
     def run(self, max_steps: int) -> Solution:
-        terms = self._chart.terms
-        everything = Region(
-            boxes=Boxes.covering_all(),
-            pool=terms,
-            undecided=np.ones(len(terms), bool),
-            inliers=np.empty(0, np.intp),
-            fixed=np.zeros(10),
-            constant=self._problem.directions.ceiling - terms.gain.sum(),
-            bound=0,
-            typical_move=math.inf,
-        )
-        stack = [everything]
+        stack = [self._first]
         last_steps = min(max_steps // 10, _MOST_WAITING_TERMS // len(self._problem))
         for steps_left in range(max_steps, 0, -1):
             if steps_left <= last_steps:
@@ -66,13 +64,23 @@ class _Search:
             region = stack.pop()
             terms = region.pool[region.undecided]
             if len(terms) == 0:
+                self._record.add(region)
                 self._solve_decided(region)
             elif not self._relax(region, terms):
                 stack += self._refine(region, terms)
             if not stack:
-                return conclude(self._problem, self._best, self._closed_bound, self._proof, tied=self._tied)
+                return self._conclude(self._closed_bound, self._proof, tied=self._tied)
+        for region in stack:
+            self._record.add(region)
         bound = min(self._closed_bound, *(region.bound for region in stack))
-        return conclude(self._problem, self._best, bound, "search, stopped by max_work", tied=True)
+        return self._conclude(bound, "search, stopped by max_work", tied=True)
+
+    def _conclude(self, bound: float, proof: str, *, tied: bool) -> Solution:
+        certificate = self._record.certificate()
+        solution = conclude(self._problem, self._best, bound, proof, tied=tied, certificate=certificate)
+        if solution.certified and certificate is None:
+            return replace(solution, proof=f"{proof}; its certificate was too large to keep")
+        return solution
 
     def _solve_decided(self, region: Region) -> None:
         """With every match decided, the region is one Wahba problem."""
@@ -97,24 +105,28 @@ class _Search:
             return False  # The region is not the best rotation's own.
         dual = Dual.reduced(self._problem, best.rotation, terms.index, region.inliers)
         slack = self._margin / 10
-        if certify(dual, labels, slack, _RELAX_STEPS)[0] is None:
+        multipliers, _ = certify(dual, labels, slack, _RELAX_STEPS)
+        if multipliers is None:
             self._relax_up_to = len(terms) // 2
             return False
+        self._record.add(region, relaxation=Multipliers(best.rotation, terms.index, multipliers))
         self._closed_bound = min(self._closed_bound, best.cost - slack)
         self._proof = f"presolve, then relaxation on {len(terms)} of {len(self._problem)} matches"
         return True
 
     def _refine(self, region: Region, terms: Terms) -> list[Region]:
         """Split the region's boxes, and return those that stay open as new regions."""
-        boxes = region.boxes.split(parts_for(region, terms))
+        parts = parts_for(region, terms)
+        number, boxes = self._record.add(region, parts), region.boxes.split(parts)
+        members = np.arange(len(boxes))
         reach = Reach.of(boxes, terms)
         if reach.typical_move > COUNT_MOVE:
             possible, saving = possible_inliers(boxes, terms, reach)
             bound = region.constant + terms.gain.sum() - saving
             keep = self._contenders(bound)
             if reach.typical_move > CHORD_MOVE or len(keep) == 0:
-                return gather(region, terms, boxes[keep], bound[keep], reach, possible[keep])
-            boxes = boxes[keep]
+                return gather(region, number, terms, boxes[keep], keep, bound[keep], reach, possible[keep])
+            boxes, members = boxes[keep], keep
 
         offset, forms, slopes = chords(boxes, terms, reach)
         offset += region.constant
@@ -131,8 +143,8 @@ class _Search:
         costs = region.constant + terms.costs(q, region.fixed)
         self._offer(q, costs)
         (still,) = self._still_open(boxes, bound, q, costs).nonzero()
-        slopes = slopes[keep[still]]
-        return gather(region, terms, boxes[still], bound[still], reach, slopes > 0, slopes == 1)
+        boxes, members, slopes = boxes[still], members[keep[still]], slopes[keep[still]]
+        return gather(region, number, terms, boxes, members, bound[still], reach, slopes > 0, slopes == 1)
 
     def _contenders(self, bound: Floats) -> Indices:
         """The boxes that may hold a better rotation, or an equally good one while no tie is known."""

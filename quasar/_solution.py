@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from quasar._certificate import Certificate
 from quasar._problem import Fit, Problem
 from quasar._rotation import Floats, Mask, davenport, to_quaternion
 
@@ -32,8 +33,11 @@ class Solution:
     """What gave the lower bound."""
     unique: bool
     """Whether the solution is certified, and no distinct rotation ties with it."""
-    certificate: Floats | None = field(default=None, repr=False)
-    """The relaxation's multipliers, which `verify` checks. None with method="auto"."""
+    certificate: Certificate | Floats | None = field(default=None, repr=False)
+    """What `verify` checks: a `Certificate` from "auto", or the relaxation's multipliers from the others.
+
+    None if "auto" has not certified the rotation, or if `proof` says that the certificate was too large.
+    """
 
 
 def tolerance(cost: float) -> float:
@@ -55,7 +59,13 @@ def is_pinned(problem: Problem, fit: Fit) -> bool:
 
 
 def conclude(
-    problem: Problem, fit: Fit, bound: float, proof: str, *, tied: bool, certificate: Floats | None = None
+    problem: Problem,
+    fit: Fit,
+    bound: float,
+    proof: str,
+    *,
+    tied: bool,
+    certificate: Certificate | Floats | None = None,
 ) -> Solution:
     """Give the verdict on a fit, from a lower bound on `problem` as it is stored."""
     lower_bound = max(0.0, min(float(bound), fit.cost) - problem.rounding)
@@ -71,5 +81,5 @@ def conclude(
         certified=certified,
         proof=proof,
         unique=certified and not tied and is_pinned(problem, fit),
-        certificate=certificate,
+        certificate=certificate if certified or isinstance(certificate, np.ndarray) else None,
     )
