@@ -10,7 +10,7 @@ import numpy as np
 
 from quasar._boxes import FACES, Boxes
 from quasar._problem import Fit, Problem
-from quasar._rotation import EPSILON, Floats, Indices, Mask, residual_forms, to_matrix
+from quasar._rotation import EPSILON, Floats, Indices, Mask, to_matrix
 
 _ROW, _COLUMN = np.triu_indices(4)
 _UNPACK = np.zeros((4, 4), np.intp)
@@ -62,10 +62,10 @@ class Chart:
         axes = np.linalg.eigh(inliers.T @ inliers)[1]
         self._a_axes = axes * np.sign(np.linalg.det(axes))
         self._b_axes = candidate.rotation @ self._a_axes
-        a, b, length = matches.a @ self._a_axes, matches.b @ self._b_axes, matches.length
-        forms = residual_forms(a, b)[:, _ROW, _COLUMN].T * length**2
-        rows = [forms, a.T, length, matches.gain, np.sqrt(matches.gain), np.sqrt(forms[9]), matches.index]
-        self.terms = Terms(np.vstack(rows))
+        a, b, length = self._a_axes.T @ matches.a.T, self._b_axes.T @ matches.b.T, matches.length
+        forms = _packed_forms((b - a) * length, (b + a) * length)
+        rows = [*forms, *a, length, matches.gain, np.sqrt(matches.gain), np.sqrt(forms[9]), matches.index]
+        self.terms = Terms(np.array(rows))
 
     @property
     def axes(self) -> Floats:
@@ -76,6 +76,21 @@ class Chart:
 
     def local(self, rotation: Floats) -> Floats:
         return self._b_axes.T @ rotation @ self._a_axes
+
+
+def _packed_forms(difference: Floats, total: Floats) -> list[Floats]:
+    """The ten rows of `residual_forms`, packed, from d = b - a and s = b + a, each (3, n).
+
+    For q = (p, w), |b q - q a|^2 = |s x p + w d|^2 + (d . p)^2.
+    """
+    (dx, dy, dz), (sx, sy, sz) = difference, total
+    (dxx, dyy, dzz), (sxx, syy, szz) = difference * difference, total * total
+    return [
+        *(syy + szz + dxx, dx * dy - sx * sy, dx * dz - sx * sz, dy * sz - dz * sy),
+        *(szz + sxx + dyy, dy * dz - sy * sz, dz * sx - dx * sz),
+        *(sxx + syy + dzz, dx * sy - dy * sx),
+        dxx + dyy + dzz,
+    ]
 
 
 class Reach(NamedTuple):

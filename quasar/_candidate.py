@@ -11,6 +11,7 @@ from quasar._problem import Directions, Fit, Problem
 from quasar._rotation import Floats, Indices, Mask, davenport, squared_lengths, to_matrix, wahba
 
 _STARTS = 12
+_SAMPLE = 40
 _PAIRS_AT_ONCE = 100_000
 _MAX_PAIRS = 200_000_000
 _MAX_BINS = 256
@@ -23,8 +24,9 @@ def find_candidate(problem: Problem) -> Fit:
     count = len(matches.index)
     if count == 0:
         return problem.evaluate(np.eye(3))
-    # Multiples of the golden ratio spread every run of anchors over the input, whatever its order.
-    order = np.argsort(np.arange(count) * 0.6180339887498949 % 1)
+    if count > _SAMPLE and (majority := _majority(problem)):
+        return majority
+    order = np.argsort(_spread(count))
     best = _descend(problem, _consensus_sets(matches, order[:_STARTS], 0))
     if best.cost > matches.ceiling - matches.gain.max():
         alone = [int(matches.gain.argmax())]
@@ -41,6 +43,24 @@ def find_candidate(problem: Problem) -> Fit:
         starts = _consensus_sets(matches, anchors, matches.ceiling - best.cost)
         if len(starts):
             best = min(best, _descend(problem, starts), key=lambda fit: fit.cost)
+
+
+def _spread(count: int) -> Floats:
+    """Multiples of the golden ratio, in [0, 1): every run of them is spread over the input, whatever its order."""
+    return np.arange(count) * 0.6180339887498949 % 1
+
+
+def _majority(problem: Problem) -> Fit | None:
+    """The rotation of more than half the matches, if a small sample shows one: its inliers agree with most."""
+    matches = problem.directions
+    sample = (_spread(_SAMPLE) * len(matches.index)).astype(np.intp)
+    a, b, each = matches.a[sample], matches.b[sample], np.arange(_SAMPLE)
+    difference = abs(_distances(a, each) - _distances(b, each))
+    agreeing = (difference < matches.reach[sample]).sum(axis=1) > 0.4 * _SAMPLE
+    if not agreeing.any():
+        return None
+    fit = problem.polish(wahba(a[agreeing], b[agreeing]))
+    return fit if 2 * np.count_nonzero(fit.inliers[matches.index]) > len(matches.index) else None
 
 
 def find_candidate_thoroughly(problem: Problem) -> Fit:

@@ -52,7 +52,7 @@ class Problem:
     @classmethod
     def from_input(cls, a: ArrayLike, b: ArrayLike, noise_bound: ArrayLike) -> Self:
         """Check a caller's arguments, raising ValueError."""
-        a, b, bound = _numbers("a", a), _numbers("b", b), _numbers("noise_bound", noise_bound)
+        a, b, bound = real_numbers("a", a), real_numbers("b", b), real_numbers("noise_bound", noise_bound)
         if a.ndim != 2 or a.shape[1] != 3 or a.shape != b.shape:
             raise ValueError(f"a and b must both have shape (N, 3), got {a.shape} and {b.shape}")
         if len(a) == 0:
@@ -96,8 +96,8 @@ class Problem:
         length_a, length_b = length_a[index], length_b[index]
         return Directions(
             index=index,
-            a=self.a[index] / length_a[:, None],
-            b=self.b[index] / length_b[:, None],
+            a=self.a.take(index, axis=0) / length_a[:, None],
+            b=self.b.take(index, axis=0) / length_b[:, None],
             length=np.sqrt(length_a * length_b),
             gain=gain[index],
             ceiling=len(self) - float(gain[~varies].sum()),
@@ -118,7 +118,7 @@ class Problem:
         return fit
 
 
-def _numbers(name: str, value: ArrayLike) -> Floats:
+def real_numbers(name: str, value: ArrayLike) -> Floats:
     try:
         array = np.asarray(value)
         numbers = None if array.dtype.kind in "cSU" else array.astype(np.float64)

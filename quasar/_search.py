@@ -87,7 +87,11 @@ class _Search:
         a, b = self._problem.a[region.inliers], self._problem.b[region.inliers]
         bound = self._problem.directions.ceiling - len(a) + wahba_bound(a, b)
         self._closed_bound = min(self._closed_bound, bound)
-        if bound <= self._best.cost + self._margin:
+        best = self._best
+        own = np.count_nonzero(best.inliers[self._problem.directions.index]) == len(a)
+        if own and best.inliers[region.inliers].all() and bound >= best.cost - self._margin / 10:
+            return  # Its solution is the best rotation itself.
+        if bound <= best.cost + self._margin:
             rotation = wahba(a, b)
             q = to_quaternion(self._chart.local(rotation))[:, None]
             costs = np.array([self._problem.evaluate(rotation).cost])

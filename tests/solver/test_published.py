@@ -33,7 +33,7 @@ def test_known_optima_are_certified(shared_data, name, method):
     assert solution.certified and solution.unique
     assert solution.cost == pytest.approx(cost, abs=1e-6)
     assert solution.inliers.sum() == inliers
-    assert quasar.verify(*matches, solution) == (method == "sdp")
+    assert quasar.verify(*matches, solution)
     if name == "lunchroom_67_1":
         assert np.allclose(solution.rotation, AUTHORS_ROTATION, atol=1e-6)
 
