@@ -46,12 +46,12 @@ def find_candidate(problem: Problem) -> Fit:
 
 
 def _spread(count: int) -> Floats:
-    """Multiples of the golden ratio, in [0, 1): every run of them is spread over the input, whatever its order."""
+    """Multiples of the golden ratio, less their whole parts. Every run of them is spread over [0, 1)."""
     return np.arange(count) * 0.6180339887498949 % 1
 
 
 def _majority(problem: Problem) -> Fit | None:
-    """The rotation of more than half the matches, if a small sample shows one: its inliers agree with most."""
+    """The rotation of more than half the matches, if there is one. In a sample, its inliers agree most."""
     matches = problem.directions
     sample = (_spread(_SAMPLE) * len(matches.index)).astype(np.intp)
     a, b, each = matches.a[sample], matches.b[sample], np.arange(_SAMPLE)

@@ -1,7 +1,7 @@
 """Where most matches are right, confine the search to the candidate's neighbourhood without any boxes.
 
 In the candidate's chart, a quaternion with vector part p moves a unit vector a by 2 |p x a|. The p that could
-beat the candidate are enclosed in ever smaller ellipsoids |p / h| <= 1, at one pass over the matches for each.
+beat the candidate are enclosed in ever smaller ellipsoids |p / h| <= 1, at one pass over the matches each.
 """
 
 import math
@@ -13,7 +13,7 @@ from quasar._bounds import Terms
 from quasar._rotation import EPSILON, Floats
 
 _MOST_LOSS = 0.85
-"""The first ellipsoid needs a turn to cost more of the inliers than this can be expected to: see `_first`."""
+"""The largest share of the inliers that `_first` can hope to show lost. It takes some 57% of inliers."""
 _FIRST_MOVES = (4, 12)
 """The sizes to try for it: how far a typical inlier moves on its surface, in noise bounds."""
 _LARGEST_RADIUS = 0.5
@@ -32,7 +32,7 @@ _OTHERS = 1 - np.eye(3)
 
 
 def confine(terms: Terms, level: float) -> Floats:
-    """The radii (k, 3) of ellipsoids outside each of which the terms add up to at least `level`. k may be 0."""
+    """The radii (k, 3) of ellipsoids outside which the terms add up to at least `level`. k may be 0."""
     inliers = terms.residual < terms.root_gain
     if not level < _MOST_LOSS * (terms.gain @ inliers):
         return np.empty((0, 3))

@@ -119,9 +119,7 @@ def _checked(
     if (abs(start.mT @ start - np.eye(3)) > 1e-3).any() or (np.linalg.det(start) < 0).any():
         raise ValueError("start must hold rotation matrices")
     if not np.isin(pairs, np.arange(len(start))).all() or (pairs[:, 0] == pairs[:, 1]).any():
-        raise ValueError(
-            f"each row of pairs must hold two different whole numbers from 0 to {len(start) - 1}"
-        )
+        raise ValueError(f"pairs must hold rows of two different whole numbers from 0 to {len(start) - 1}")
     if weights.min() < 0:
         raise ValueError(f"weights must not be negative, got {weights.min():g}")
     return pairs.astype(np.intp), a, b, weights, _nearest_rotations(start)

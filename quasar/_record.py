@@ -7,7 +7,7 @@ from quasar._regions import BOX_WORK, Region
 from quasar._rotation import Floats, Indices
 
 MAX_CERTIFICATE_WORK = 1_000_000_000
-"""The most pairs of a box and a match in a certificate that is kept. Checking so many takes about a minute."""
+"""The most pairs of a box and a match in a certificate that is kept. So many take a minute or so to check."""
 
 
 class Record:

@@ -29,7 +29,7 @@ class Budget:
 
 
 def skewness(rotation: np.ndarray) -> float:
-    """Twice the most by which a matrix, which must be a rotation but for rounding, misplaces a unit vector."""
+    """Twice the most by which a matrix misplaces a unit vector. It must be a rotation but for rounding."""
     error = float(np.linalg.norm(rotation.T @ rotation - np.eye(3)))
     require(rotation.shape == (3, 3) and error < 1e-12 and np.linalg.det(rotation) > 0)
     return error

@@ -62,7 +62,7 @@ def _check(
     u, v = (np.einsum("kij,kj->ki", rotations[end], root * side / unit) for end, side in ((i, a), (j, b)))
     cost, mass = ((u - v) ** 2).sum(), (u * u + v * v).sum(axis=1)
     gap = _GAP * max(cost, _LEAST_RESIDUAL**2 * mass.sum())
-    # Rounding in u and v changes the root of any cost by at most `blur`: that of these rotations, and the least.
+    # Rounding in u and v changes the root of this cost, and of the least one, by at most `blur`.
     blur = (max(map(skewness, rotations)) / 2 + 4 * EPSILON) * np.sqrt(2 * mass.sum())
     if (np.sqrt(cost) + blur) ** 2 <= gap:
         return  # No cost is negative.

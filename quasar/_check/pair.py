@@ -59,7 +59,7 @@ def _check(a: np.ndarray, b: np.ndarray, solution: Answer, budget: Budget) -> No
     if certificate is None:
         raise UnprovedError
 
-    # Rounding moves a residual x by a few EPSILON of its vectors' length, and min(x^2, 1) has slope at most 2.
+    # Rounding moves a residual x by a few EPSILON of the vectors' length. min(x^2, 1) has slope at most 2.
     # Sums of costs, whose terms are all positive, are good to an EPSILON for each term.
     worst = residuals + (skewness(rotation) / 2 + 4 * EPSILON) * length_a
     level = np.minimum(worst**2, 1).sum() * (1 + 8 * len(a) * EPSILON) - gap
