@@ -111,15 +111,13 @@ def _checked(
     pairs, start = real_numbers("pairs", pairs), real_numbers("start", start)
     count, shapes = weights.size, (pairs.shape, a.shape, b.shape, weights.shape)
     if count == 0 or shapes != ((count, 2), (count, 3), (count, 3), (count,)):
-        raise ValueError(
-            f"pairs, a, b and weights must have shapes (M, 2), (M, 3), (M, 3) and (M,) with M > 0, got {shapes}"
-        )
+        raise ValueError(f"pairs, a, b, weights must have shapes (M, 2), (M, 3), (M, 3), (M,), got {shapes}")
     if start.shape[1:] != (3, 3):
         raise ValueError(f"start must have shape (n, 3, 3), got {start.shape}")
     if (abs(start.mT @ start - np.eye(3)) > 1e-3).any() or (np.linalg.det(start) < 0).any():
         raise ValueError("start must hold rotation matrices")
     if not np.isin(pairs, np.arange(len(start))).all() or (pairs[:, 0] == pairs[:, 1]).any():
-        raise ValueError(f"pairs must hold rows of two different whole numbers from 0 to {len(start) - 1}")
+        raise ValueError(f"a pair must be two different whole numbers from 0 to {len(start) - 1}")
     if weights.min() < 0:
         raise ValueError(f"weights must not be negative, got {weights.min():g}")
     return pairs.astype(np.intp), a, b, weights, _nearest_rotations(start)
