@@ -8,12 +8,18 @@ import typer
 
 import quasar
 from stitcher.commands import flags
-from stitcher.commands.console import print_json
+from stitcher.commands.console import print_json, say
+from stitcher.formats.proofs import check_proofs_output, pair_proof, write_proofs
 from stitcher.formats.vector_pairs import read_vector_pairs
 from stitcher.model import rotations
 from stitcher.model.errors import InputError
+from stitcher.model.evidence import PairEvidence
 
 _FIELDS = ("rotation", "quaternion", "inliers", "cost", "lower_bound", "gap", "certified", "unique", "proof")
+_BY_CHANCE = 3
+"""So many matches agree on some rotation even if all are wrong."""
+_NEAR_MISSES = ((3, 2), (10, 5))
+"""A bound cuts through the right matches if one so many times as wide holds so many times as many."""
 
 
 def solve(
@@ -33,18 +39,32 @@ def solve(
         quasar.Method, typer.Option("--solver", "--method", help="How QUASAR is solved.")
     ] = "auto",
     as_json: flags.Json = False,
+    save_proofs: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Save the proof, for the verify command.")
+    ] = None,
 ) -> None:
     """Find and prove the best rotation R in b = R a."""
     a, b, bounds = read_vector_pairs(pairs)
     if noise_bound is not None and sigma is not None:
         raise InputError("give only one of --noise-bound and --sigma")
+    if save_proofs:
+        check_proofs_output(save_proofs, [pairs])
     try:
         bound = noise_bound if sigma is None else quasar.noise_bound(sigma, probability)
         if (bound is None) == (bounds is None):
             raise ValueError("give the bound once: by --noise-bound, by --sigma or in a column named bound")
-        solution = quasar.solve(a, b, np.asarray(bounds if bound is None else bound), solver)
+        each_bound = np.asarray(bounds if bound is None else bound)
+        solution = quasar.solve(a, b, each_bound, solver)
     except ValueError as error:
         raise InputError(f"{pairs}: {error}") from error
+    if _too_few_agree(np.linalg.norm(b - a @ solution.rotation.T, axis=1) / each_bound):
+        say(
+            f"warning: only {solution.inliers.sum()} of {len(a)} matches agree with the best rotation, so "
+            "the noise bound is probably too small; try a larger one, in the units of the vectors"
+        )
+    if save_proofs:
+        write_proofs([pair_proof(pairs.name, PairEvidence(a, b, each_bound, solution))], save_proofs)
+        say(f"Wrote {save_proofs}")
     angle = np.degrees(rotations.angle(solution.rotation))
     if as_json:
         print_json({**{name: getattr(solution, name) for name in _FIELDS}, "angle_deg": angle})
@@ -58,6 +78,13 @@ def solve(
     print(f"Inliers: {len(inliers)} of {len(a)}, counted from 1: {_ranges(inliers) or 'none'}")
     print(f"Cost {solution.cost:.6f}, lower bound {solution.lower_bound:.6f}, gap {solution.gap:.1e}")
     print(_verdict(solution))
+
+
+def _too_few_agree(residuals: np.ndarray) -> bool:
+    """From residuals in noise bounds. Few inliers are no sign in themselves: most matches may be wrong."""
+    inliers = np.count_nonzero(residuals <= 1)
+    crowded = any(np.count_nonzero(residuals <= width) > growth * inliers for width, growth in _NEAR_MISSES)
+    return bool(2 * inliers < len(residuals) and (inliers <= _BY_CHANCE or crowded))
 
 
 def _verdict(solution: quasar.Solution) -> str:

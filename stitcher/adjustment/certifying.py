@@ -1,0 +1,68 @@
+"""The last step of the adjustment, which ends on a cost whose minimum can be proved.
+
+With the lenses held, and each match weighted as the robust loss last weighed it, the cameras minimise the
+sum of weight |R_i a - R_j b|^2 over unit bearings. That is the bundle's own cost, in angles for pixels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+import quasar
+from stitcher.adjustment.reprojection import Observations
+from stitcher.model.alignment import Panorama
+from stitcher.model.camera import Camera
+from stitcher.model.evidence import PanoramaEvidence
+
+_STEP_PX = 0.25
+_LEAST_SCALE = 1e-3
+"""Keeps the weights finite where most errors are zero, as between copies of one photo."""
+
+
+def settle(
+    cameras: Sequence[Camera], seen: Observations, knee: float = 1
+) -> tuple[list[Camera], PanoramaEvidence]:
+    """Turn the cameras that `adjust` gave, for this `seen` and `knee`, to the minimum of that cost."""
+    link, _ = real = np.nonzero(seen.precision > 0)
+    pairs = np.column_stack([seen.a[link], seen.b[link]])
+    a, b = np.empty((2, len(link), 3))
+    precision = seen.precision[real]
+    in_a, in_b = seen.in_a[real], seen.in_b[real]
+    for index, camera in enumerate(cameras):
+        first, second = pairs[:, 0] == index, pairs[:, 1] == index
+        if first.any():
+            a[first] = camera.bearings(in_a[first])
+        if second.any():
+            b[second], pixels_per_radian = _bearings_and_scale(camera, in_b[second])
+            precision[second] *= pixels_per_radian
+    usable = np.isfinite(precision + a.sum(axis=1))
+    pairs, a, b, precision = pairs[usable], a[usable], b[usable], precision[usable]
+
+    start = np.array([camera.world_from_camera for camera in cameras])
+    in_world = np.einsum("keij,ekj->eki", start[pairs], [a, b])
+    errors = np.linalg.norm(in_world[0] - in_world[1], axis=1) * precision
+    scale = max(float(np.median(errors)), _LEAST_SCALE)
+    weights = (precision / scale) ** 2 / np.hypot(1, errors / scale / knee)
+    rotations = quasar.solve_rotations(pairs, a, b, weights, start).rotations
+    settled = [replace(c, world_from_camera=r) for c, r in zip(cameras, rotations, strict=True)]
+    return settled, PanoramaEvidence(pairs, a, b, weights, rotations)
+
+
+def with_proof(panorama: Panorama, evidence: PanoramaEvidence | None, drawn: Sequence[Camera]) -> Panorama:
+    """The panorama, certified if the proof holds for the cameras that will be drawn, and covers them all.
+
+    They are those of `settle`, in its order, and may have been turned together since.
+    """
+    if evidence is None or panorama.motion != "rotation" or len(drawn) != len(evidence.rotations):
+        return panorama
+    evidence = replace(evidence, rotations=np.array([camera.world_from_camera for camera in drawn]))
+    return replace(panorama, certified=True, evidence=evidence) if evidence.holds() else panorama
+
+
+def _bearings_and_scale(camera: Camera, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Also the pixels to a radian at each: the geometric mean of the lens's two scales there."""
+    steps = _STEP_PX * np.array([[0, 0], [1, 0], [0, 1]])
+    rays, right, down = camera.bearings((pixels + steps[:, None]).reshape(-1, 2)).reshape(3, -1, 3)
+    with np.errstate(divide="ignore"):
+        return rays, _STEP_PX / np.sqrt(np.linalg.norm(np.cross(right - rays, down - rays), axis=1))
