@@ -1,6 +1,7 @@
 """The functions that programs call."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stitcher.model.alignment import Alignment
+from stitcher.model.errors import StitchError, StitchWarning
 from stitcher.model.keywords import with_keywords
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import Progress, silent
@@ -16,6 +18,7 @@ from stitcher.photos.photo import Photo
 from stitcher.photos.shots import with_photos
 from stitcher.pipeline import align_photos, write_panoramas
 from stitcher.rendering.panorama import Rendering
+from stitcher.wording import left_out_lines, warning_line
 
 Sources = Source | Iterable[Source]
 
@@ -34,24 +37,37 @@ class Result:
 
 @with_keywords(without=["quality"])
 def stitch(
-    photos: Sources, *, aligning: AlignOptions, rendering: RenderOptions, progress: Progress = silent
+    photos: Sources,
+    *,
+    aligning: AlignOptions,
+    rendering: RenderOptions,
+    strict: bool = False,
+    progress: Progress = silent,
 ) -> Result:
     """`align`, then `render` each panorama."""
-    found = find_photos(photos)
+    found = find_photos(photos, aligning.mask)
     alignment = align_photos(found, aligning, progress)
     planned = [Rendering.of(alignment, index, rendering, found) for index in range(len(alignment.panoramas))]
-    return Result(tuple(own.array(progress) for own in planned), alignment)
+    images = tuple(own.array(progress) for own in planned)
+    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(planned)})
+    _tell(alignment, strict)
+    return Result(images, alignment)
 
 
 @with_keywords()
-def align(photos: Sources, *, aligning: AlignOptions, progress: Progress = silent) -> Alignment:
+def align(
+    photos: Sources, *, aligning: AlignOptions, strict: bool = False, progress: Progress = silent
+) -> Alignment:
     """Find the panoramas among `photos`, and each photo's camera.
 
     `photos` are files, folders, wildcards or arrays, in any order. An array is grey (H, W), RGB (H, W, 3)
     or RGBA (H, W, 4), in uint8 or uint16. Raises `InputError` for a file or value that cannot be used, and
-    `StitchError` where no two photos make a panorama.
+    `StitchError` where no two photos make a panorama. Each of a panorama's `warnings` is also issued as a
+    `StitchWarning`. With `strict`, any warning or photo left out is a `StitchError`.
     """
-    return align_photos(find_photos(photos), aligning, progress)
+    alignment = align_photos(find_photos(photos, aligning.mask), aligning, progress)
+    _tell(alignment, strict)
+    return alignment
 
 
 @with_keywords(without=["quality"])
@@ -61,6 +77,7 @@ def render(
     *,
     panorama: int = 0,
     rendering: RenderOptions,
+    strict: bool = False,
     progress: Progress = silent,
 ) -> np.ndarray:
     """One panorama as RGB (H, W, 3), or RGBA with `crop=False`; in uint8, or uint16 if any photo has 16 bits.
@@ -68,7 +85,10 @@ def render(
     `photos`, from the same fixed rig, take the place of the alignment's own.
     """
     alignment, found = _for_rig(alignment, photos)
-    return Rendering.of(alignment, panorama, rendering, found).array(progress)
+    planned = Rendering.of(alignment, panorama, rendering, found)
+    image = planned.array(progress)
+    _tell(alignment.as_drawn({panorama: planned.joins.warnings}), strict, [panorama])
+    return image
 
 
 @with_keywords()
@@ -78,11 +98,23 @@ def write(
     photos: Sources | None = None,
     *,
     rendering: RenderOptions,
+    strict: bool = False,
     progress: Progress = silent,
 ) -> list[Path]:
     """Render every panorama to a file, with its metadata, and return the paths: OUT, OUT-2 and so on."""
-    written = write_panoramas(*_for_rig(alignment, photos), Path(path), rendering, alignment.paths, progress)
+    own, found = _for_rig(alignment, photos)
+    written = list(write_panoramas(own, found, Path(path), rendering, alignment.paths, progress))
+    _tell(own.as_drawn({index: drawn.joins.warnings for index, drawn in enumerate(written)}), strict)
     return [panorama.path for panorama in written]
+
+
+def _tell(alignment: Alignment, strict: bool, only: Iterable[int] | None = None) -> None:
+    panoramas = alignment.panoramas if only is None else [alignment.panoramas[index] for index in only]
+    lines = [warning_line(alignment, concern) for own in panoramas for concern in own.warnings]
+    if strict and (faults := lines + left_out_lines(alignment)):
+        raise StitchError("; ".join(faults))
+    for line in lines:
+        warnings.warn(line, StitchWarning, stacklevel=4)
 
 
 def _for_rig(alignment: Alignment, photos: Sources | None) -> tuple[Alignment, list[Photo]]:

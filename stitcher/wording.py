@@ -1,26 +1,55 @@
-"""The lines in which the commands and a batch tell their results."""
+"""The words in which results are told, the same for the commands, a batch and Python."""
 
-from stitcher.model.alignment import Alignment
+from pathlib import Path
+
+from stitcher.model.alignment import Alignment, Concern
 from stitcher.rendering.panorama import Rendered
+
+_MOST_NAMES = 6
 
 
 def panorama_facts(alignment: Alignment, panorama: int) -> str:
     own, members = alignment.panoramas[panorama], alignment.members(panorama)
-    proofs = [pair.certified for pair in alignment.pairs if pair.a in members]
+    proofs = [pair.certified for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
     focals = sorted({round(alignment.images[member].camera.focal) for member in members})
     facts = [
         f"{len(members)} of {len(alignment.images)} photos",
         *["a closed ring"] * own.closed,
         f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
+        *["the whole certified"] * own.certified,
         f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px",
         f"error {own.rms_px:.2f} px",
     ]
     return ", ".join(facts)
 
 
+def short_names(alignment: Alignment) -> list[str]:
+    """For each image, as little as tells it from the others."""
+    names = [photo_name(alignment, index, short=True) for index in range(len(alignment.images))]
+    return names if len(set(names)) == len(names) else [photo_name(alignment, i) for i in range(len(names))]
+
+
+def photo_name(alignment: Alignment, index: int, short: bool = False) -> str:
+    image = alignment.images[index]
+    if not isinstance(image.source, Path):
+        return f"photo {index}"
+    name = image.source.name if short else str(image.source)
+    return name if image.frame is None else f"{name} frame {image.frame}"
+
+
+def warning_line(alignment: Alignment, concern: Concern) -> str:
+    names = short_names(alignment)
+    told = ", ".join(names[index] for index in concern.photos[:_MOST_NAMES])
+    if (more := len(concern.photos) - _MOST_NAMES) > 0:
+        told += f" and {more} more"
+    return f"{told}: {concern.message}" if told else concern.message
+
+
 def left_out_lines(alignment: Alignment) -> list[str]:
     return [
-        f"Left out {image.source}: {image.reason}" for image in alignment.images if image.panorama is None
+        f"Left out {photo_name(alignment, index)}: {image.reason}"
+        for index, image in enumerate(alignment.images)
+        if image.panorama is None
     ]
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from stitcher.adjustment.levelling import level
 from stitcher.adjustment.placing import Placement, place
-from stitcher.assembly.reasons import no_panorama, why_no_panorama, why_unlinked
+from stitcher.assembly.reasons import why_no_panorama, why_unlinked
 from stitcher.model.alignment import Alignment, Image, Pair, Panorama
 from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_closed
+from stitcher.model.errors import NoPanoramaError
 from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.projections import choose_projection
 from stitcher.pairs.links import EstimatedLink
@@ -50,7 +51,7 @@ def assemble(
             images[i] = _image(photos[i], stated.camera, None, why_unlinked(i, survey, stated))
     order = np.argsort(given).tolist()
     if not panoramas:
-        raise no_panorama([(photos[i].name, images[i].reason) for i in order])
+        raise NoPanoramaError([(photos[i].name, images[i].reason) for i in order])
     pairs.sort(key=lambda pair: (pair.a, pair.b))
     return Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
 

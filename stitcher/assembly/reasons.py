@@ -10,7 +10,6 @@ from stitcher.adjustment.link import MOST_PARALLAX, tolerance_px
 from stitcher.adjustment.placing import Placement
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.matching.overlap import MIN_INLIERS, rotation_errors
-from stitcher.model.errors import StitchError
 from stitcher.model.graph import Edge
 from stitcher.pairs.links import EstimatedLink
 from stitcher.survey.survey import Sighting, Survey
@@ -51,18 +50,6 @@ def why_unlinked(photo: int, survey: Survey, lens: Prior) -> str:
             other = survey.photos[sum(pair) - photo].name
             return f"it shows the same scene as {other}, but {_MOVED}: {_likely_cause(lens)}"
     return "it overlaps no other photo"
-
-
-def no_panorama(reasons: Sequence[tuple[str, str | None]]) -> StitchError:
-    """One line, from each photo's name and the reason why it was left out."""
-    names: dict[str | None, list[str]] = {}
-    for name, reason in reasons:
-        names.setdefault(reason, []).append(name)
-    told = [
-        f"{', '.join(own[:3])}{f' and {len(own) - 3} more' if len(own) > 3 else ''}: {reason}"
-        for reason, own in names.items()
-    ]
-    return StitchError(f"no panorama: {'; '.join(told[:3])}")
 
 
 def _is_flat(placement: Placement[EstimatedLink]) -> bool:

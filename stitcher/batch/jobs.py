@@ -16,8 +16,9 @@ from stitcher.model.errors import InputError, StitchError, file_error
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import silent
 from stitcher.photos.finding import expand, find_photos, input_files, photo_files
+from stitcher.photos.masks import is_mask, read_mask
 from stitcher.pipeline import align_photos, write_panoramas
-from stitcher.wording import left_out_lines, panorama_facts, written_line
+from stitcher.wording import left_out_lines, panorama_facts, warning_line, written_line
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Outcome:
     folder: Path
     failed: bool
     lines: tuple[str, ...]
+    needs_a_look: bool = False
+    """Whether it has a warning, or a photo that was left out."""
 
     @classmethod
     def failure(cls, job: Job, cause: object) -> "Outcome":
@@ -55,6 +58,9 @@ def plan_jobs(
     if aligning.calibration:
         read_calibration(aligning.calibration)
         aligning = replace(aligning, calibration=aligning.calibration.absolute())
+    if aligning.mask:
+        read_mask(aligning.mask)
+        aligning = replace(aligning, mask=aligning.mask.absolute())
     output = _absolute(output)
     folders = list(dict.fromkeys(_absolute(folder) for name in names for folder in expand(name) or [name]))
     if len(folders) > 1:  # the shell's * also names the output folder and stray files
@@ -88,21 +94,26 @@ def is_finished(job: Job) -> bool:
         return False
 
 
+def needed_a_look(job: Job) -> bool:
+    """As `Outcome.needs_a_look`, for a job that is finished."""
+    return bool(_read_record(job).get("needs_a_look"))
+
+
 def run_job(job: Job) -> Outcome:
     """Never raises, so that one folder's failure does not stop the rest."""
     try:
-        return Outcome(job.folder, False, tuple(_stitch(job)))
+        return _stitch(job)
     except (InputError, StitchError) as error:
         return Outcome.failure(job, error)
     except Exception as error:
         return Outcome.failure(job, f"{type(error).__name__}: {error}")
 
 
-def _stitch(job: Job) -> list[str]:
+def _stitch(job: Job) -> Outcome:
     owner = _read_record(job).get("folder", str(job.folder))
     if owner != str(job.folder) and os.path.isdir(str(owner)) and job.output.exists():  # noqa: PTH112
         raise InputError(f"{job.output} is the panorama of {owner}; use another output folder")
-    photos = find_photos(job.folder)
+    photos = find_photos(job.folder, job.aligning.mask)
     inputs = input_files(photos, job.aligning)
     check_output(job.output, job.rendering.width, inputs)
     alignment = align_photos(photos, job.aligning, silent)
@@ -111,15 +122,20 @@ def _stitch(job: Job) -> list[str]:
         output = output.with_stem(f"{output.stem}_")
     written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent))
 
+    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(written)})
+    concerns = [concern for own in alignment.panoramas for concern in own.warnings]
+    faults = [f"warning: {job.folder}: {warning_line(alignment, concern)}" for concern in concerns]
+    faults += left_out_lines(alignment)
     paths = [panorama.path for panorama in written]
     record = {
         "folder": str(job.folder),
         "inputs": _fingerprint(job, paths),
         "outputs": [p.name for p in paths],
+        "needs_a_look": bool(faults),
     }
     write_text(job.record, json.dumps(record))
     lines = [f"{written_line(own)}, {panorama_facts(alignment, index)}" for index, own in enumerate(written)]
-    return lines + left_out_lines(alignment)
+    return Outcome(job.folder, False, (*lines, *faults), bool(faults))
 
 
 def _read_record(job: Job) -> dict:
@@ -132,7 +148,7 @@ def _read_record(job: Job) -> dict:
 
 def _fingerprint(job: Job, outputs: Sequence[Path]) -> str:
     files = [path for path in photo_files(job.folder.iterdir()) if path not in outputs]
-    files += [job.aligning.calibration] if job.aligning.calibration else []
+    files += [*filter(is_mask, sorted(job.folder.iterdir())), *input_files([], job.aligning)]
     states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     return hashlib.sha256(ascii((states, job.aligning, job.rendering)).encode()).hexdigest()
 

@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
+import quasar
 from stitcher.commands import flags
 from stitcher.commands.console import progress_bar, say
-from stitcher.commands.summary import tell_alignment
+from stitcher.commands.summary import Summary, summary_of_run
 from stitcher.formats.project.files import check_project_output, save_project
 from stitcher.model.alignment import Alignment
-from stitcher.model.options import AlignOptions
+from stitcher.model.options import AlignOptions, TellOptions
 from stitcher.photos.finding import find_photos, input_files
 from stitcher.photos.photo import Photo
 from stitcher.pipeline import align_photos
@@ -25,19 +26,19 @@ def align(
     ],
     *,
     aligning: AlignOptions,
+    telling: TellOptions,
 ) -> None:
     """Align photos and save the project."""
-    photos = find_photos(sources)
-    check_project_output(output, photos, input_files(photos, aligning))
-    save_and_tell(align_and_tell(photos, aligning), output)
+    with summary_of_run(telling) as summary:
+        photos = find_photos(sources, aligning.mask)
+        check_project_output(output, photos, input_files(photos, aligning))
+        summary.saved(save_project(align_and_tell(photos, aligning, summary), output))
 
 
-def align_and_tell(photos: Sequence[Photo], options: AlignOptions) -> Alignment:
+def align_and_tell(photos: Sequence[Photo], options: AlignOptions, summary: Summary) -> Alignment:
     with progress_bar() as progress:
         alignment = align_photos(photos, options, progress)
-    tell_alignment(alignment, options)
+    summary.aligned(alignment)
+    if limit := quasar.MAX_MATCHES.get(options.solver):
+        say(f"The {options.solver} solver was given at most the {limit} strongest matches of each pair.")
     return alignment
-
-
-def save_and_tell(alignment: Alignment, path: Path) -> None:
-    say(*(f"Wrote {written}" for written in save_project(alignment, path)))

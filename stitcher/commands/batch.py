@@ -6,16 +6,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from stitcher.batch.jobs import Outcome, is_finished, plan_jobs
+from stitcher.batch.jobs import Outcome, is_finished, needed_a_look, plan_jobs
 from stitcher.batch.runners import run_locally, run_on_cluster
 from stitcher.commands import flags
 from stitcher.commands.console import progress_bar, say
 from stitcher.model.errors import InputError
-from stitcher.model.options import AlignOptions, RenderOptions
+from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.parallel import core_count
 
 
-@flags.with_flags()
+@flags.with_flags(without=["json", "verbose"])
 def batch(
     folders: Annotated[
         list[Path], typer.Argument(metavar="FOLDER...", help="One folder for each set of photos.")
@@ -34,6 +34,7 @@ def batch(
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
+    telling: TellOptions,
 ) -> None:
     """Stitch many folders. A rerun skips those that are finished."""
     if scheduler and jobs:
@@ -47,6 +48,7 @@ def batch(
     )
 
     failures: list[Outcome] = []
+    doubtful = [job.folder for job in planned if job not in waiting and needed_a_look(job)]
     with progress_bar() as progress, closing(outcomes):
         progress("Stitching folders", 0, len(waiting))
         for done, outcome in enumerate(outcomes, 1):
@@ -54,8 +56,11 @@ def batch(
             say(*outcome.lines)
             if outcome.failed:
                 failures.append(outcome)
+            if outcome.needs_a_look:
+                doubtful.append(outcome.folder)
     skipped = len(planned) - len(waiting)
     say(f"{len(waiting) - len(failures)} stitched, {skipped} skipped as finished, {len(failures)} failed")
-    if failures:
-        say(*(f"Failed: {outcome.folder}" for outcome in failures))
+    say(*(f"Has warnings: {folder}" for folder in doubtful))
+    say(*(f"Failed: {outcome.folder}" for outcome in failures))
+    if failures or (telling.strict and doubtful):
         raise typer.Exit(1)

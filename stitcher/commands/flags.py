@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+from dataclasses import Field
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from stitcher.model.keywords import with_keywords
+from stitcher.model.options import About
 
 Photos = Annotated[
     list[Path], Argument(metavar="PHOTO_OR_FOLDER...", help="Photos, folders or wildcards, in any order.")
@@ -20,8 +22,10 @@ Output = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
-with_flags = partial(
-    with_keywords,
-    annotate=lambda kind, about: Annotated[kind, Option(help=about.help, metavar=about.metavar)],
-)
+def _flag(field: Field, kind: object, about: About) -> object:
+    names = [f"--{field.name}"] if field.default is False else []  # which needs no --no-... beside it
+    return Annotated[kind, Option(*names, help=about.help, metavar=about.metavar)]
+
+
+with_flags = partial(with_keywords, annotate=_flag)
 """A decorator that gives a command a flag for each field of the options that it takes."""

@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from stitcher.commands import flags
-from stitcher.commands.console import progress_bar, say
-from stitcher.commands.summary import tell_written
+from stitcher.commands.console import progress_bar
+from stitcher.commands.summary import summary_of_run
 from stitcher.formats.project.files import load_project
 from stitcher.model.errors import InputError
-from stitcher.model.options import RenderOptions
+from stitcher.model.options import RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos
 from stitcher.photos.shots import with_photos
 from stitcher.pipeline import write_panoramas
-from stitcher.wording import left_out_lines
 
 
 @flags.with_flags()
@@ -29,15 +28,19 @@ def render(
     ] = None,
     *,
     rendering: RenderOptions,
+    telling: TellOptions,
 ) -> None:
     """Render the panoramas of a saved project."""
-    alignment = load_project(project)
-    inputs = [project, *alignment.paths]
-    if photos := find_photos(sources or []):
-        try:
-            alignment = with_photos(alignment, photos)
-        except InputError as error:
-            raise InputError(f"{project}: {error}") from error
-    say(*left_out_lines(alignment))
-    with progress_bar() as progress:
-        tell_written(write_panoramas(alignment, photos, output, rendering, inputs, progress))
+    with summary_of_run(telling) as summary:
+        alignment = load_project(project)
+        inputs = [project, *alignment.paths]
+        if photos := find_photos(sources or []):
+            try:
+                alignment = with_photos(alignment, photos)
+            except InputError as error:
+                raise InputError(f"{project}: {error}") from error
+        summary.aligned(alignment, fresh=False)
+        with progress_bar() as progress:
+            summary.written(
+                alignment, write_panoramas(alignment, photos, output, rendering, inputs, progress)
+            )

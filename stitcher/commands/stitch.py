@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from stitcher.commands import flags
-from stitcher.commands.align import align_and_tell, save_and_tell
+from stitcher.commands.align import align_and_tell
 from stitcher.commands.console import progress_bar
-from stitcher.commands.summary import tell_written
+from stitcher.commands.summary import summary_of_run
 from stitcher.formats.pictures.files import check_output
-from stitcher.formats.project.files import check_project_output
-from stitcher.model.options import AlignOptions, RenderOptions
+from stitcher.formats.project.files import check_project_output, save_project
+from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos, input_files
 from stitcher.pipeline import write_panoramas
 
@@ -20,22 +20,29 @@ from stitcher.pipeline import write_panoramas
 def stitch(
     sources: flags.Photos,
     output: flags.Output,
-    save_project: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also save the alignment, as .json or Hugin's .pto.")
+    project: Annotated[
+        Path | None,
+        typer.Option(
+            "--save-project", metavar="FILE", help="Also save the alignment, as .json or Hugin's .pto."
+        ),
     ] = None,
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
+    telling: TellOptions,
 ) -> None:
     """Align photos and render their panoramas."""
-    photos = find_photos(sources)
-    inputs = input_files(photos, aligning)
-    check_output(output, rendering.width, inputs)
-    if save_project:
-        check_project_output(save_project, photos, inputs)
+    with summary_of_run(telling) as summary:
+        photos = find_photos(sources, aligning.mask)
+        inputs = input_files(photos, aligning)
+        check_output(output, rendering.width, inputs)
+        if project:
+            check_project_output(project, photos, inputs)
 
-    alignment = align_and_tell(photos, aligning)
-    if save_project:
-        save_and_tell(alignment.projected(rendering.projection), save_project)
-    with progress_bar() as progress:
-        tell_written(write_panoramas(alignment, photos, output, rendering, inputs, progress))
+        alignment = align_and_tell(photos, aligning, summary)
+        if project:
+            summary.saved(save_project(alignment.projected(rendering.projection), project))
+        with progress_bar() as progress:
+            summary.written(
+                alignment, write_panoramas(alignment, photos, output, rendering, inputs, progress)
+            )

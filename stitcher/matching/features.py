@@ -9,9 +9,10 @@ import cv2
 import numpy as np
 
 from stitcher.matching.detectors import detector
+from stitcher.model.masks import USABLE
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
-from stitcher.photos.decode import Raster, decode
+from stitcher.photos.decode import Raster, decode, without
 from stitcher.photos.photo import Photo
 
 _GREY_PIXELS, _SKETCH_PIXELS = 300_000, 8000
@@ -59,6 +60,8 @@ def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Featu
     pixels = max(effort.pixels, _GREY_PIXELS)
     # A power of two is the quickest for the decoder, and the rest is quicker in one channel.
     raster = decode(photo, 2.0 ** math.ceil(math.log2(_scale_for(0.8 * pixels, photo.width * photo.height))))
+    if photo.mask is not None:
+        raster = without(raster, photo.mask != USABLE)
     grey = _reduced(cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), pixels).astype(np.float32)
     grey *= 255 / max(grey.max(), 64)  # a photo may be dark, or hold 10 bits in 16
     opaque = None if raster.alpha is None else _reduced(raster.alpha, pixels) > 128

@@ -1,5 +1,6 @@
 """The result of aligning photos: all that rendering needs, and the evidence for it."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -103,6 +104,15 @@ class Alignment:
         """With a projection that someone chose, in place of those that suit the panoramas."""
         chosen = tuple(replace(panorama, projection=projection) for panorama in self.panoramas)
         return self if projection == "auto" else replace(self, panoramas=chosen)
+
+    def as_drawn(self, drawn: Mapping[int, Iterable[Concern]]) -> "Alignment":
+        """With the warnings that arose in drawing some panoramas, if they are of a kind that is new there."""
+        panoramas = list(self.panoramas)
+        for index, concerns in drawn.items():
+            known = panoramas[index].warnings
+            new = (concern for concern in concerns if all(concern.code != own.code for own in known))
+            panoramas[index] = replace(panoramas[index], warnings=(*known, *new))
+        return replace(self, panoramas=tuple(panoramas))
 
     @property
     def paths(self) -> list[Path]:

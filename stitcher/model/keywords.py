@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection
-from dataclasses import fields
+from dataclasses import Field, fields
 from functools import wraps
 from typing import Any, TypeVar, get_args
 
@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 
 def with_keywords(
-    without: Collection[str] = (), annotate: Callable[[Any, About], Any] = lambda kind, _: kind
+    without: Collection[str] = (), annotate: Callable[[Field, Any, About], Any] = lambda _, kind, __: kind
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """A decorator that replaces each keyword parameter of a type of `Options` by that type's fields.
 
@@ -30,7 +30,7 @@ def with_keywords(
             offered = [field for field in fields(own.annotation) if field.name not in without]
             groups[name] = own.annotation, [field.name for field in offered]
             parameters += [
-                own.replace(name=f.name, default=f.default, annotation=annotate(*get_args(f.type)))
+                own.replace(name=f.name, default=f.default, annotation=annotate(f, *get_args(f.type)))
                 for f in offered
             ]
 

@@ -99,3 +99,10 @@ class RenderOptions(Options):
     pitch: Annotated[float, About("Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0
     roll: Annotated[float, About("Turn the view clockwise.", "DEGREES", (-360, 360))] = 0.0
     brackets: Annotated[Literal["auto", "off"], About("Whether to merge exposure brackets.")] = "auto"
+
+
+@dataclass(frozen=True)
+class TellOptions(Options):
+    strict: Annotated[bool, About("Exit with status 1 after any warning or photo left out.")] = False
+    json: Annotated[bool, About("Print the result as JSON.")] = False
+    verbose: Annotated[bool, About("List every pair, also in a large set.")] = False

@@ -12,6 +12,7 @@ import numpy as np
 from stitcher.model.errors import InputError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import SOFTWARE
+from stitcher.photos.masks import is_mask, masks_beside, with_given_masks
 from stitcher.photos.photo import RAW_SUFFIXES, Photo, image_format, open_photo, wrap_array
 
 MAX_PHOTOS = 5000
@@ -22,11 +23,11 @@ _PHOTO_SUFFIX = re.compile(r"\.(hei[cf]|hif|jfif|jpe|jpe?g|png|tiff?|webp)")
 _THUMBNAIL_SUFFIXES = {".thm", ".lrv", ".tmp", ".bak", ".part"}
 
 
-def find_photos(sources: Source | Iterable[Source]) -> list[Photo]:
+def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) -> list[Photo]:
     """Open the headers of the photos named, each once, in the order given.
 
     A file that is named must be a photo. A folder or a wildcard gives its photos in natural order, and
-    passes over everything else, our own earlier panoramas included.
+    passes over everything else, our own earlier panoramas included. Each photo has the `mask` and its own.
     """
     photos: dict[object, Photo] = {}
     single = isinstance(sources, str | os.PathLike) or (isinstance(sources, np.ndarray) and sources.ndim < 4)
@@ -38,21 +39,30 @@ def find_photos(sources: Source | Iterable[Source]) -> list[Photo]:
                 photos.setdefault(Path(photo.name).resolve(), photo)
         else:
             raise InputError(f"photo {index}: expected a path or an array, got {type(source).__name__}")
+    if mask:
+        photos.pop(mask.resolve(), None)
     _check_count(len(photos), "the input")
+    return with_given_masks(_originals(list(photos.values())), mask)
+
+
+def _originals(photos: list[Photo]) -> list[Photo]:
     # A shell that expands *.jpg names the last run's panorama too.
-    originals = [photo for photo in photos.values() if not _is_panorama(photo)]
+    originals = [photo for photo in photos if not _is_panorama(photo)]
     if len(originals) < 2:
-        return list(photos.values())
-    for photo in filter(_is_panorama, photos.values()):
+        return photos
+    for photo in filter(_is_panorama, photos):
         warnings.warn(
-            f"{photo.name}: left out, as it is a panorama from an earlier run", StitchWarning, stacklevel=3
+            f"{photo.name}: left out, as it is a panorama from an earlier run", StitchWarning, stacklevel=5
         )
     return originals
 
 
 def input_files(photos: Iterable[Photo], options: AlignOptions) -> list[Path]:
     """The files that an alignment reads."""
-    named = (*(photo.source for photo in photos), *vars(options).values())
+    named = [
+        *(path for photo in photos for path in (photo.source, *masks_beside(photo))),
+        *vars(options).values(),
+    ]
     return [path for path in named if isinstance(path, Path)]
 
 
@@ -67,7 +77,7 @@ def expand(path: Path) -> list[Path]:
 
 def photo_files(paths: Iterable[Path]) -> list[Path]:
     """Those that seem to be photos, in natural order."""
-    visible = (path for path in paths if not path.name.startswith(".") and not path.is_dir())
+    visible = (path for path in paths if not (path.name.startswith(".") or path.is_dir() or is_mask(path)))
     return sorted(filter(_looks_like_photo, visible), key=natural_key)
 
 
@@ -82,7 +92,7 @@ def _photos_at(path: Path) -> list[Photo]:
         if path.is_dir():
             return _photos_among(list(path.iterdir()), path)
         if (matched := expand(path)) == [path]:
-            return [open_photo(path)]
+            return [] if is_mask(path) else [open_photo(path)]  # a shell's * names the masks too
         if not matched:
             raise InputError(f"{path}: no such file, and none matches it as a wildcard")
         if all(match.is_dir() for match in matched):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
+from stitcher.model.masks import both
 from stitcher.photos.photo import Photo, open_photo, wrap_array
 
 
@@ -38,6 +39,9 @@ def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:
     if len(by_name) == len(photos) and sorted(by_name) == sorted(names):
         photos = [by_name[name] for name in names]
     images = (
-        replace(image, source=photo.source) for image, photo in zip(alignment.images, photos, strict=True)
+        replace(image, source=photo.source, frame=photo.frame, mask=both(image.mask, photo.mask))
+        for image, photo in zip(alignment.images, photos, strict=True)
     )
-    return replace(alignment, images=tuple(images))
+    # The proof and the warnings were about the alignment's own photos.
+    panoramas = tuple(replace(own, certified=False, warnings=()) for own in alignment.panoramas)
+    return replace(alignment, images=tuple(images), panoramas=panoramas)
