@@ -1,5 +1,6 @@
 """Photos, features, matches, pair rotations, alignment, pixels."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -7,12 +8,14 @@ from stitcher.adjustment.priors import stated_lenses
 from stitcher.assembly.panoramas import assemble
 from stitcher.formats.output import numbered
 from stitcher.formats.pictures.files import check_output
+from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
 from stitcher.matching.features import find_all_features
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.pairs.solving import find_rotations
 from stitcher.parallel import Progress, one_blas_thread
+from stitcher.photos.finding import input_files
 from stitcher.photos.photo import Photo
 from stitcher.rendering.panorama import Rendered, Rendering
 from stitcher.survey.drafting import draft_lenses
@@ -25,13 +28,18 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
         raise InputError(
             f"{photos[0].name}: is the only photo, and a panorama takes two" if photos else "no photos"
         )
+    if options.save_proofs:
+        check_proofs_output(options.save_proofs, input_files(photos, options))
     with one_blas_thread():
         stated = stated_lenses(photos, options)
         features = find_all_features(photos, options.features, progress)
         survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
         draft = draft_lenses(survey, stated)  # K for each photo
         links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
-        return assemble(survey, draft, links, progress)  # bundle adjustment
+        alignment = assemble(survey, draft, links, progress)  # bundle adjustment
+    if options.save_proofs:
+        write_proofs(proofs_of(alignment), options.save_proofs)
+    return alignment
 
 
 def write_panoramas(
@@ -41,11 +49,13 @@ def write_panoramas(
     options: RenderOptions,
     inputs: Sequence[Path],
     progress: Progress,
+    reduced_pixels: int = 0,
 ) -> Iterator[Rendered]:
     """Warp and blend into OUT, OUT-2 and so on, replacing neither the photos nor the other `inputs`."""
     paths = [numbered(path, index) for index in range(len(alignment.panoramas))]
     for own in paths:
         check_output(own, options.width, [*inputs, *alignment.paths])
-    planned = [Rendering.of(alignment, index, options, opened) for index in range(len(paths))]
+    share = math.ceil(reduced_pixels / len(paths))  # for copies that a screen can show
+    planned = [Rendering.of(alignment, index, options, opened, share) for index in range(len(paths))]
     for rendering, own in zip(planned, paths, strict=True):
         yield rendering.write(own, progress)

@@ -16,7 +16,7 @@ def panorama_facts(alignment: Alignment, panorama: int) -> str:
         f"{len(members)} of {len(alignment.images)} photos",
         *["a closed ring"] * own.closed,
         f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
-        *["the whole certified"] * own.certified,
+        *["the whole panorama certified"] * own.certified,
         f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px",
         f"error {own.rms_px:.2f} px",
     ]

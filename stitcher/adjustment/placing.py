@@ -8,11 +8,13 @@ import numpy as np
 
 from stitcher.adjustment.averaging import average_rotations
 from stitcher.adjustment.bundle import Unknowns, adjust, scaled_errors
+from stitcher.adjustment.certifying import settle
 from stitcher.adjustment.link import AnyLink, Link, tolerance_px
 from stitcher.adjustment.loops import consistent_links
 from stitcher.adjustment.priors import Freedom, Prior, unknowns
 from stitcher.adjustment.reprojection import Observations, Reprojection
 from stitcher.model.camera import Camera
+from stitcher.model.evidence import PanoramaEvidence
 from stitcher.model.graph import Graph
 
 _SHORT_LOOP = 3
@@ -31,6 +33,7 @@ class Placement(Generic[AnyLink]):
     links: list[AnyLink]
     """Those that were kept."""
     rms_px: float
+    evidence: PanoramaEvidence | None = None
 
 
 def place(
@@ -49,12 +52,16 @@ def place(
     while len(kept := _without_misfits(links, len(cameras), misfits := _misfits(cameras, seen))) < len(links):
         links, seen = kept, Observations.of(kept, cameras, most)
         cameras = adjust(cameras, seen, free)
+    fitted, knee, evidence = seen, 1, None
     if _is_torn(links, len(cameras), misfits):
         # A robust loss leaves all of a ring's misclosure in its weakest link. Equal squares share it out.
         few = Observations.of(links, cameras, 30)
-        cameras = adjust(cameras, replace(few, precision=np.sign(few.precision)), free, knee=100)
+        fitted, knee = replace(few, precision=np.sign(few.precision)), 100
+        cameras = adjust(cameras, fitted, free, knee)
+    if not rough:
+        cameras, evidence = settle(cameras, fitted, knee)
     errors = Reprojection(cameras, seen).residuals[seen.precision > 0]
-    return Placement(cameras, links, float(np.sqrt(2 * np.mean(errors**2))))
+    return Placement(cameras, links, float(np.sqrt(2 * np.mean(errors**2))), evidence)
 
 
 def _shared(lenses: Sequence[Prior], cameras: Sequence[Camera]) -> list[Camera]:

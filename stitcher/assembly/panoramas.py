@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stitcher.adjustment.certifying import with_proof
 from stitcher.adjustment.levelling import level
 from stitcher.adjustment.placing import Placement, place
 from stitcher.assembly.reasons import why_no_panorama, why_unlinked
@@ -43,7 +44,8 @@ def assemble(
         for i, camera in zip(members, placed, strict=True):
             images[i] = _image(photos[i], camera, len(panoramas))
         pairs += [link.as_pair(given[members[link.a]], given[members[link.b]]) for link in placement.links]
-        panoramas.append(Panorama(choose_projection(placed), is_closed(placed), placement.rms_px))
+        panorama = Panorama(choose_projection(placed), is_closed(placed), placement.rms_px)
+        panoramas.append(with_proof(panorama, placement.evidence, placed))
     progress("Adjusting", len(components), len(components))
 
     for i, stated in enumerate(draft.stated):

@@ -41,4 +41,6 @@ def align_and_tell(photos: Sequence[Photo], options: AlignOptions, summary: Summ
     summary.aligned(alignment)
     if limit := quasar.MAX_MATCHES.get(options.solver):
         say(f"The {options.solver} solver was given at most the {limit} strongest matches of each pair.")
+    if options.save_proofs:
+        say(f"Wrote {options.save_proofs}")
     return alignment

@@ -11,7 +11,7 @@ from stitcher import __version__
 from stitcher.commands.console import say
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 
-_COMMANDS = ("stitch", "align", "render", "batch", "solve", "compare", "evaluate")
+_COMMANDS = ("stitch", "align", "render", "batch", "solve", "verify", "compare", "evaluate")
 
 
 def _program(arguments: list[str]) -> typer.Typer:

@@ -15,7 +15,7 @@ from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.parallel import core_count
 
 
-@flags.with_flags(without=["json", "verbose"])
+@flags.with_flags(without=["json", "verbose", "save_proofs"])
 def batch(
     folders: Annotated[
         list[Path], typer.Argument(metavar="FOLDER...", help="One folder for each set of photos.")

@@ -19,7 +19,7 @@ _MARKS = (
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "replace") -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, as a string whose lines end in \\n."""
     try:
         with path.open("rb") as file:
@@ -37,7 +37,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: is truncated or damaged: not valid {encoding.upper()}") from error
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("cp1252", errors)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")

@@ -51,6 +51,10 @@ class Pair:
     control_points: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
     """(N, 4): some of the inliers, as x and y in a, then x and y in b."""
     evidence: PairEvidence | None = field(default=None, repr=False)
+    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)), repr=False)
+    """(matches, 4), like `control_points`: all that the estimator was given. Projects do not hold them."""
+    is_inlier: np.ndarray = field(default_factory=lambda: np.zeros(0, bool), repr=False)
+    """For each of `points`."""
 
     @property
     def angle_deg(self) -> float:

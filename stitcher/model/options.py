@@ -76,6 +76,7 @@ class AlignOptions(Options):
     lens: Annotated[Lens, About("The kind of lens. dual-fisheye is a 360 camera's two circles.")] = "auto"
     motion: Annotated[Motion, About("Whether the camera turned, or moved over a flat scene.")] = "auto"
     mask: Annotated[Path | None, About("An image that is black where no photo is used.", "FILE")] = None
+    save_proofs: Annotated[Path | None, About("Save the proofs, for the verify command.", "FILE.npz")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,9 +6,11 @@ import numpy as np
 
 from stitcher.adjustment.link import MOST_PARALLAX, Link
 from stitcher.matching import overlap
+from stitcher.matching.matches import Matches
 from stitcher.matching.refinement import refine
 from stitcher.model.alignment import Pair
 from stitcher.model.camera import Camera
+from stitcher.model.evidence import PairEvidence
 from stitcher.model.graph import Edge
 from stitcher.survey.survey import Survey
 
@@ -27,23 +29,29 @@ class Estimate:
     lower_bound: float = 0.0
     certified: bool = False
     proof: str = "none"
+    evidence: PairEvidence | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class EstimatedLink(Link):
     estimate: Estimate
     noise_bound: float
+    matches: Matches
+    """Those that the estimator was given."""
 
     def as_pair(self, a: int, b: int) -> Pair:
         """With the numbers by which the user knows photos `self.a` and `self.b`, the lower one first."""
         found = self.estimate
         chosen = self.inliers[_spread(self.inliers.a)]
-        b_from_a, points = found.b_from_a, np.hstack([chosen.a, chosen.b])
+        points, given = np.hstack([chosen.a, chosen.b]), np.hstack([self.matches.a, self.matches.b])
+        b_from_a = found.b_from_a
         if a > b:
-            a, b, b_from_a, points = b, a, b_from_a.T, np.hstack([chosen.b, chosen.a])
+            a, b, b_from_a, points, given = b, a, b_from_a.T, np.roll(points, 2, 1), np.roll(given, 2, 1)
         counts = len(found.inliers), int(found.inliers.sum())
         verdict = found.cost, found.lower_bound, found.certified, found.proof
-        return Pair(a, b, *counts, b_from_a, self.noise_bound, *verdict, points)
+        return Pair(
+            a, b, *counts, b_from_a, self.noise_bound, *verdict, points, found.evidence, given, found.inliers
+        )
 
 
 def link_if_overlapping(
@@ -66,7 +74,9 @@ def link_if_overlapping(
     predicted[~cameras[1].contains(predicted)] = np.nan
     homography = cameras[1].homography_from(cameras[0], found.b_from_a)
     refined = refine(inliers, *features, homography, predicted)
-    return EstimatedLink(*pair, refined, found.b_from_a, evidence.strength, found, bound)
+    return EstimatedLink(
+        *pair, refined, found.b_from_a, evidence.strength, found, bound, matches[: len(found.inliers)]
+    )
 
 
 def _spread(points: np.ndarray) -> np.ndarray:

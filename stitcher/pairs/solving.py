@@ -9,6 +9,7 @@ import quasar
 from stitcher.adjustment.link import default_noise_bound
 from stitcher.matching.overlap import MIN_INLIERS, could_agree
 from stitcher.model.camera import Camera
+from stitcher.model.evidence import PairEvidence
 from stitcher.model.graph import Edge, Graph
 from stitcher.model.options import AlignOptions, Estimator, Solver
 from stitcher.pairs.links import Estimate, EstimatedLink, link_if_overlapping
@@ -64,4 +65,5 @@ def estimate(
     count = quasar.MAX_MATCHES.get(solver)
     found = quasar.solve(a[:count], b[:count], noise_bound, solver)
     verdict = found.cost, found.lower_bound, found.certified, found.proof
-    return Estimate(found.rotation, found.rotation, found.inliers, *verdict)
+    evidence = PairEvidence(a[:count], b[:count], noise_bound, found)
+    return Estimate(found.rotation, found.rotation, found.inliers, *verdict, evidence)

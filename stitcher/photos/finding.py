@@ -61,7 +61,8 @@ def input_files(photos: Iterable[Photo], options: AlignOptions) -> list[Path]:
     """The files that an alignment reads."""
     named = [
         *(path for photo in photos for path in (photo.source, *masks_beside(photo))),
-        *vars(options).values(),
+        options.calibration,
+        options.mask,
     ]
     return [path for path in named if isinstance(path, Path)]
 

@@ -14,9 +14,13 @@ def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) ->
     """The photos of a panorama's members. The files of those already `opened` are not read again."""
     if panorama not in range(len(alignment.panoramas)):
         raise InputError(f"expected a panorama from 0 to {len(alignment.panoramas) - 1}, got {panorama}")
+    return reopen_images(alignment, alignment.members(panorama), opened)
+
+
+def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable[Photo] = ()) -> list[Photo]:
     known = {id(photo.source): photo for photo in opened}
     photos = []
-    for index in alignment.members(panorama):
+    for index in indices:
         source, camera = alignment.images[index].source, alignment.images[index].camera
         photo = known.get(id(source)) or (
             open_photo(source) if isinstance(source, Path) else wrap_array(source, f"photo {index}")

@@ -14,6 +14,7 @@ from stitcher.formats.pictures.files import write_picture
 from stitcher.formats.pictures.formats import TIFF, Format, check_format
 from stitcher.formats.pictures.metadata import Metadata, gpano_xmp, panorama_exif
 from stitcher.formats.pictures.picture import Picture, Tile
+from stitcher.formats.pictures.reduced import with_reduced_copy
 from stitcher.model.alignment import Alignment
 from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_vertical_sweep
@@ -39,6 +40,8 @@ class Rendered:
     path: Path
     canvas: Canvas
     joins: Joins
+    reduced: np.ndarray | None
+    """A small copy for the screen, if one was asked for."""
 
 
 @dataclass(eq=False)
@@ -48,12 +51,20 @@ class Rendering:
     sources: list[Source]
     canvas: Canvas
     options: RenderOptions
+    reduced_pixels: int = 0
+    """How large a copy to keep for the screen, if any."""
+    reduced: np.ndarray | None = field(init=False, default=None)
     joins: Joins = field(init=False)
     """Known once it has been drawn."""
 
     @classmethod
     def of(
-        cls, alignment: Alignment, panorama: int, options: RenderOptions, opened: Iterable[Photo] = ()
+        cls,
+        alignment: Alignment,
+        panorama: int,
+        options: RenderOptions,
+        opened: Iterable[Photo] = (),
+        reduced_pixels: int = 0,
     ) -> "Rendering":
         photos = reopen(alignment, panorama, opened)
         cameras = [
@@ -63,7 +74,12 @@ class Rendering:
         sources = _sources(photos, cameras, alignment.members(panorama))
         projection = alignment.projected(options.projection).panoramas[panorama].projection
         with one_blas_thread():
-            return cls(sources, plan_canvas(sources, replace(options, projection=projection)), options)
+            return cls(
+                sources,
+                plan_canvas(sources, replace(options, projection=projection)),
+                options,
+                reduced_pixels,
+            )
 
     def array(self, progress: Progress = silent) -> np.ndarray:
         """As RGB, or RGBA if it is not cropped; in uint8, or uint16 if any photo has 16 bits."""
@@ -84,7 +100,7 @@ class Rendering:
         picture = self._picture(kind, progress)
         with one_blas_thread(), closing(picture.tiles):
             write_picture(path, picture, metadata, self.options.quality)
-        return Rendered(path, canvas, self.joins)
+        return Rendered(path, canvas, self.joins, self.reduced)
 
     def _picture(self, kind: Format, progress: Progress) -> Picture:
         """In as much depth and alpha as the format has. It is drawn as its tiles are asked for."""
@@ -108,7 +124,10 @@ class Rendering:
                         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
                     yield Tile(tile.left, tile.top, pixels)
 
-        return Picture(canvas.width, canvas.height, channels, dtype, TILE_SIDE, tiles())
+        picture = Picture(canvas.width, canvas.height, channels, dtype, TILE_SIDE, tiles())
+        if self.reduced_pixels:
+            picture, self.reduced = with_reduced_copy(picture, sources[0].profile, self.reduced_pixels)
+        return picture
 
 
 def _sources(photos: Sequence[Photo], cameras: Sequence[Camera], images: Sequence[int]) -> list[Source]:

@@ -21,6 +21,7 @@ from stitcher.photos.photo import MAX_PHOTO_SIDE
 FORMAT = 2
 """The newest. A project that a reader of format 1 would draw rightly is still written as format 1."""
 
+_UNSAVED = {"evidence", "points", "is_inlier"}
 _SHARED_FIELDS = len(fields(Camera))
 
 
@@ -62,7 +63,7 @@ def _present(**values: object) -> dict[str, object]:
 
 
 def _saved(data: Camera | Pair | Panorama) -> dict[str, object]:
-    return _present(**{own.name: getattr(data, own.name) for own in fields(data) if own.name != "evidence"})
+    return _present(**{own.name: getattr(data, own.name) for own in fields(data) if own.name not in _UNSAVED})
 
 
 def _fits_format_1(alignment: Alignment) -> bool:
