@@ -1,0 +1,112 @@
+"""Fitting gains and shading to the overlaps, as far as the overlaps determine them.
+
+Each sample gives one equation: g_i + v(p_i) - g_j - v(p_j) = log x_j - log x_i. What spoils it is not noise,
+which averages out, but light that changed between two shots, which is as smooth as vignetting is. Where
+photos nearly coincide, v(p_i) - v(p_j) is tiny, and only a huge v could explain a faint shadow. So a shape
+of v is fitted only if it shows in the overlaps about as strongly as it does across the frame.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stitcher.model.camera import Camera
+from stitcher.rendering.exposure_samples import Samples, frame_grid
+from stitcher.rendering.shading import terms
+
+_GAIN_PRIOR = 1e-5  # relative to the weight of the samples
+_ROBUST_ROUNDS = 4
+_SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
+_AMPLIFICATION = 1.5, 4
+"""The most that a shape's size across the frame may be, over its size in the overlaps. The first is for one
+pair: a change of light then does little more harm than it is large. Over n pairs such changes average out,
+and √n times that is allowed, up to the second, since the model's own error is the same in every pair."""
+
+
+def fit_light(
+    samples: Samples, cameras: Sequence[Camera], lenses: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Log gains (photos, 3), shading (lenses, K) and the shoulder, with the least Cauchy loss.
+
+    `lenses` numbers each photo's lens from 0.
+    """
+    count, shape = len(cameras), (lenses.max() + 1, samples.terms.shape[2])
+    if not len(samples.photos):
+        return np.zeros((count, 3)), np.zeros(shape), 0.0
+    values = samples.colours.T.astype(np.float32)  # (3, 2, N)
+    headroom = 1 - (_SHOULDERS / 255).astype(np.float32)[:, None, None, None] * values
+    light = np.log(values / headroom)
+    targets = light[:, :, 1] - light[:, :, 0]  # (shoulders, 3, N)
+    # Errors are judged in stored values, the same for every shoulder, against the noise to be expected there.
+    noise = np.sqrt((0.01 * values.mean(axis=(0, 1))) ** 2 + samples.contrast.sum(axis=1) ** 2 + 1)
+    scales = (values * headroom).mean(axis=2) / noise.astype(np.float32)
+
+    equations = _Equations(samples, cameras, lenses)
+    inlier, best = np.ones(len(noise)), 0
+    for _ in range(_ROBUST_ROUNDS):
+        weight = inlier * (scales[best] ** 2).mean(axis=0)
+        gains, shading, residuals = equations.solve(targets, weight / weight.sum())
+        errors = ((residuals * scales) ** 2).sum(axis=1)
+        errors /= 2 * np.median(errors[best]) + 1e-9
+        losses = np.log1p(errors).mean(axis=1)
+        best = int(np.argmax(losses <= 1.01 * losses.min()))  # the least, where the photos cannot tell
+        inlier = 1 / (1 + errors[best])
+    return gains[best].T, shading[best].reshape(shape), float(_SHOULDERS[best])
+
+
+class _Equations:
+    """The left sides, which every shoulder and every round of reweighting share."""
+
+    def __init__(self, samples: Samples, cameras: Sequence[Camera], lenses: np.ndarray) -> None:
+        self.count, (self.i, self.j) = len(cameras), samples.photos.T
+        sides = lenses[samples.photos, None] == np.arange(lenses.max() + 1)  # (N, 2, lenses)
+        self.involved = sides.any(axis=1)
+        self.differences = (sides.mT @ (samples.terms * [[1], [-1]])).reshape(len(sides), -1).T
+        """(lenses K, N): what each term of each lens adds to each equation."""
+        firsts = [cameras[index] for index in np.unique(lenses, return_index=True)[1]]
+        self.spreads = [np.cov(terms(camera, frame_grid(camera)).T) for camera in firsts]
+        """For each lens, the covariance of its terms across the frame."""
+        self.allowed = np.clip(_AMPLIFICATION[0] * np.sqrt(np.bincount(lenses) - 1), *_AMPLIFICATION)
+
+    def solve(self, targets: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For right sides (S, 3, N): gains (S, 3, photos), shading (S, lenses K) and residuals (S, 3, N)."""
+        rows = np.vstack([self.differences, targets.reshape(-1, len(weight))])
+        gains = self._gains(rows, weight)
+        rest = rows - (gains[:, self.i] - gains[:, self.j])
+        # What gains cannot explain of the targets is left to what they cannot imitate of the terms.
+        size = len(self.differences)
+        products = (rest[:size] * weight) @ rest.T
+        shapes = self._determined(products[:, :size], weight @ self.involved)
+        grey = products[:, size:].T.reshape(len(targets), 3, size).mean(axis=1)
+        shading = grey @ shapes.T @ shapes
+
+        def without_shading(values: np.ndarray) -> np.ndarray:
+            return values[size:].reshape(len(targets), 3, -1) - (shading @ values[:size])[:, None]
+
+        return without_shading(gains), shading, without_shading(rest)
+
+    def _gains(self, rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """For each row (N,), the g whose g_i - g_j fit it best."""
+        count, i, j = self.count, self.i, self.j
+        links = np.bincount(i * count + j, weight, count * count).reshape(count, count)
+        links = links + links.T
+        laplacian = np.diag(links.sum(axis=1) + _GAIN_PRIOR) - links
+        right = [np.bincount(i, row, count) - np.bincount(j, row, count) for row in rows * weight]
+        return np.linalg.solve(laplacian, np.transpose(right)).T
+
+    def _determined(self, normal: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The shapes that may be fitted, as rows of coefficients that are orthonormal under `normal`.
+
+        Gram and Schmidt's process takes the terms in order, so a plain shape is preferred to a wavy one.
+        """
+        lenses, shapes = len(self.spreads), np.zeros((0, len(normal)))
+        for term, lens in np.ndindex(len(normal) // lenses, lenses):
+            own = np.zeros((lenses, len(normal) // lenses))
+            own[lens, term] = 1
+            shape = own.ravel() - (shapes @ normal @ own.ravel()) @ shapes
+            in_overlaps = shape @ normal @ shape
+            parts = zip(shape.reshape(own.shape), self.spreads, strict=True)
+            in_frame = np.array([part @ spread @ part for part, spread in parts])
+            if in_overlaps > (in_frame * shares / self.allowed**2).sum() + 1e-9:
+                shapes = np.vstack([shapes, shape / np.sqrt(in_overlaps)])
+        return shapes
