@@ -67,7 +67,7 @@ def check_boxes(
 ) -> None:
     """The claim holds in the box with half sides `core`, or for every rotation if that is None."""
     rows, heirs = np.asarray(certificate.batches).tolist(), defaultdict(list)
-    members, start = np.asarray(certificate.members), 0
+    members, start = np.ravel(certificate.members), 0
     for batch, (parent, count, *_) in enumerate(rows[1:], 1):
         heirs[parent].append((batch, members[start : start + count]))
         start += count

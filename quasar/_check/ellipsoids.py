@@ -29,10 +29,10 @@ def check_ellipsoids(claim: Claim, radii: np.ndarray, budget: Budget) -> np.ndar
 
     # Outside the first, too many matches have moved further than their residuals can make up for.
     slack = _SPACING * _largest_turn(claim.a, radii[0])
-    for direction in _DIRECTIONS:
-        turn = 2 * np.linalg.norm(np.cross(direction * radii[0], claim.a), axis=1) - slack
+    for p in np.array_split(_DIRECTIONS * radii[0], min(len(claim) // 300 + 1, len(_DIRECTIONS))):
+        turn = 2 * np.linalg.norm(np.cross(p[:, None], claim.a), axis=2) - slack
         least = np.maximum(claim.length * (turn * (1 - 1e-7) - 32 * EPSILON) - residual, 0)
-        require(np.minimum(least**2, claim.cap).sum() >= claim.level)
+        require((np.minimum(least**2, claim.cap).sum(axis=1) >= claim.level).all())
 
     # Inside one, the chords must make q' M q >= 0. Outside the next, u = p / h has |u| >= 1, and |w| <= 1.
     # So q' M q >= curvature |u|^2 - 2 tilt |u| - deficit >= |u|^2 (curvature - 2 tilt - deficit).

@@ -42,7 +42,7 @@ def verify(
         with np.errstate(all="ignore"):
             bound = np.asarray(noise_bound, float).reshape(-1, 1)
             _check(np.asarray(a, float) / bound, np.asarray(b, float) / bound, solution, Budget(max_work))
-    except (UnprovedError, ValueError, IndexError, TypeError):
+    except (UnprovedError, ValueError, IndexError, TypeError, AttributeError):
         return False
     return True
 
@@ -87,6 +87,7 @@ def _check(a: np.ndarray, b: np.ndarray, solution: Answer, budget: Budget) -> No
     else:
         require(getattr(certificate, "kind", None) == "boxes")
         axes_a, axes_b = np.asarray(certificate.axes, float)
-        claim = Claim.of(a @ axes_a, b @ axes_b, level + (skewness(axes_a) + skewness(axes_b)) * exposure)
+        level += (skewness(axes_a) + skewness(axes_b)) * exposure
+        claim = Claim.of(a @ axes_a, b @ axes_b, level)
         core = check_ellipsoids(claim, np.asarray(certificate.radii, float), budget)
         check_boxes(claim, core, certificate, decided, budget)

@@ -1,6 +1,5 @@
 """Seeded problems with known answers, and a brute-force optimum that shares no code with the solver."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -70,12 +69,17 @@ def cost_of(rotation, a, b, bound):
     return np.minimum((np.linalg.norm(b - a @ rotation.T, axis=1) / bound) ** 2, 1).sum()
 
 
+def best_rotations(subsets, a, b, bound):
+    """The least squares rotation of each subset of the matches, a row of zeros and ones."""
+    u, _, vt = np.linalg.svd(b.T * (subsets / np.square(bound))[:, None] @ a)
+    u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+    return u @ vt
+
+
 def brute_force(a, b, bound):
     """The least cost, by fitting a rotation to every subset of the matches."""
-    subsets = np.array(list(product([0.0, 1.0], repeat=len(a))))
-    u, _, vt = np.linalg.svd(np.einsum("sn,ni,nj->sij", subsets / np.square(bound), b, a))
-    u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
-    residuals = np.linalg.norm(b - np.einsum("sij,nj->sni", u @ vt, a), axis=2) / bound
+    subsets = np.arange(2 ** len(a))[:, None] >> np.arange(len(a)) & 1
+    residuals = np.linalg.norm(b - a @ best_rotations(subsets, a, b, bound).mT, axis=2) / bound
     return np.minimum(residuals**2, 1).sum(axis=1).min()
 
 

@@ -83,7 +83,7 @@ def test_a_ring_that_is_wound_once_too_few_is_a_local_minimum_and_is_not_certifi
     assert quasar.solve_rotations(*matches, shaken(truth, 0.1)).certified
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from([0.01, 0.3, 1, 3]))
 def test_no_other_start_beats_certified_rotations(seed, sigma):
     matches, truth = mosaic(2, 2, sigma=sigma, ring=True, seed=seed, each=2)

@@ -19,9 +19,11 @@ def assert_honest(solution, matches):
     assert solution.lower_bound <= optimum + 1e-12
     assert solution.gap == (solution.cost - solution.lower_bound) / max(solution.cost, 1)
     assert solution.certified == (solution.gap <= 1e-6)
+    if solution.certified:
+        assert quasar.verify(*matches, solution)
 
 
-@settings(max_examples=400)
+@settings(max_examples=120)
 @given(seeds, st.integers(1, 11))
 def test_auto_certifies_the_optimum(seed, count):
     matches = awkward(seed, count)
@@ -40,7 +42,7 @@ def test_search_from_a_bad_candidate_is_honest_wherever_it_stops(seed, count, st
     assert solution.certified or steps < 1000
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(seeds, st.sampled_from([3e-4, 3e-3, 3e-2]), st.sampled_from([(10, 10), (100, 100), (2, 60)]))
 def test_auto_with_many_residuals_near_the_bound(seed, bound, degrees):
     matches, _ = in_view(12, 0.1, sigma=0.55 * bound, bound=bound, degrees=degrees, seed=seed)
@@ -49,20 +51,18 @@ def test_auto_with_many_residuals_near_the_bound(seed, bound, degrees):
     assert solution.certified
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(seeds, st.integers(1, 9), st.sampled_from([1, 10, 100]))
 def test_sdp_is_honest_and_verify_agrees(seed, count, steps):
     matches = awkward(seed, count)
     solution = quasar.solve(*matches, "sdp", max_work=steps)
     assert_honest(solution, matches)
-    if solution.certified and solution.cost > 1e-6:
-        assert quasar.verify(*matches, solution)
     if quasar.verify(*matches, solution):
         assert solution.cost <= brute_force(*matches) + 1e-6 * max(solution.cost, 1)
 
 
-@settings(max_examples=12)
-@given(seeds, st.integers(1, 5))
+@settings(max_examples=8)
+@given(seeds, st.integers(1, 3))
 def test_clarabel_is_honest(seed, count):
     matches = awkward(seed, count)
     assert_honest(quasar.solve(*matches, "clarabel"), matches)

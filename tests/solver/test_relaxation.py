@@ -57,8 +57,8 @@ def test_a_loose_relaxation_is_not_certified_and_has_clarabels_value():
 def test_the_relaxation_finds_the_optimum_without_a_guess():
     matches, _ = on_sphere(8, 0.4)
     dual = Dual.around(Problem.from_input(*matches), np.eye(3))
-    multipliers, _ = optimise(dual, np.zeros(8, bool), 1000)
-    assert dual.best_bound(multipliers, np.inf)[0] == pytest.approx(brute_force(*matches), rel=1e-5)
+    multipliers, _ = optimise(dual, np.zeros(8, bool), 3000)
+    assert dual.best_bound(multipliers, np.inf)[0] == pytest.approx(brute_force(*matches), rel=1e-6)
 
 
 @pytest.mark.parametrize(("outliers", "redundant"), [(0, False), (0, True), (0.8, True)])
