@@ -11,6 +11,7 @@ from stitcher.parallel import Progress, in_threads
 from stitcher.rendering.blending import Share, share_out
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.exposure import fit_exposure
+from stitcher.rendering.merit import rank_photos
 from stitcher.rendering.parallax import close_seams
 from stitcher.rendering.preview import Thumbnail, draw_layer
 from stitcher.rendering.seams import find_seams
@@ -39,7 +40,7 @@ def join(
     layers = list(
         in_threads(lambda i: draw_layer(preview, sources[i], thumbnails[i], exposure, i), range(len(sources)))
     )
-    labels = find_seams(preview, layers, progress)
+    labels = find_seams(preview, layers, rank_photos(preview, layers), progress)
     if blend != "none":
         layers = close_seams(preview, layers, labels)
     owners = np.array([*(source.image for source in sources), -1])[labels]

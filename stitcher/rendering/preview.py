@@ -9,7 +9,9 @@ from statistics import median
 import cv2
 import numpy as np
 
-from stitcher.photos.decode import Raster
+from stitcher.model.camera import Camera
+from stitcher.model.masks import OVERLAID
+from stitcher.photos.decode import Raster, without
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import Exposure, amplify
 from stitcher.rendering.lattice import Lattice, geometry_step
@@ -18,11 +20,16 @@ from stitcher.rendering.sources import Source, sample, shrink
 LEVELS = 6
 """The halvings in the blend's pyramids. The width of a preview that wraps is a multiple of 2 ** LEVELS."""
 
+DETAIL = 2
+"""How many times finer than the preview `Layer.detail` is."""
+
 _PHOTO_PIXELS = 40_000
 _MAX_PIXELS = 3_000_000  # of the preview, and of all the photos on it together
 _MAX_ENLARGEMENT = 2
 _CLIPPED = 253
+_NEARLY_CLIPPED = 245  # a thumbnail's pixel this bright is the mean of some that are clipped
 _BURNT_RAMP = 12  # preview pixels
+_UNDER_STAMP = 0.25  # the margin there: on the photo, but behind any other that covers the place
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +37,20 @@ class Thumbnail:
     """A photo reduced, in 8 bits."""
 
     colour: Raster
-    """At the preview's scale."""
+    """At the preview's scale. Transparent under a stamp too, where the colours are not the scene's."""
     grey: Raster
     """One channel, at 1.5 to 3 times that scale."""
+    clearance: np.ndarray | None
+    """For each pixel of `colour`, the most that holes and stamps allow `Layer.margin` to be."""
+
+    @cached_property
+    def burnt(self) -> np.ndarray | None:
+        """From 0 at the edge of where a colour is clipped, to 1 well inside. None if none is."""
+        clipped = (self.colour.rgb >= _CLIPPED).view(np.uint8)
+        if not clipped.any():
+            return None
+        depth = cv2.merge([cv2.distanceTransform(channel, cv2.DIST_L2, 3) for channel in cv2.split(clipped)])
+        return np.clip((depth - 1) / _BURNT_RAMP, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +58,61 @@ class Layer:
     """One photo on the preview. Each array covers `window`, in float32."""
 
     window: Window
+    camera: Camera
     thumbnail: Thumbnail
     pixels: np.ndarray
     """(2, H, W): the x and the y of each preview pixel in the photo."""
-    gain: np.ndarray
+    pitch: np.ndarray
+    """Photo pixels for each preview pixel."""
+    evening: np.ndarray
     """(H, W, 3): the factors on the light that even the photo out."""
     shoulder: float
-    margin: np.ndarray
-    """The distance to the photo's edge or to a transparent part, in preview pixels. Negative outside."""
     radius: np.ndarray
     """The distance from the middle of the photo, which is 1 in its corners."""
     shift: np.ndarray
     """(2, H, W): what is added to `pixels` to meet the neighbouring photos."""
 
     @cached_property
+    def margin(self) -> np.ndarray:
+        """The distance to the photo's edge, a hole or a stamp, in preview pixels. Negative off the photo."""
+        margin = self.camera.inset(*(self.pixels + self.shift)) / self.pitch
+        clearance = self.thumbnail.clearance
+        return margin if clearance is None else np.minimum(margin, sample(clearance, *self._in_colour))
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        """`evening`, but not below 1 where the photo is burnt out.
+
+        The light there is at least what the value says, so lowering it would turn a white sky grey.
+        """
+        if (burnt := self.thumbnail.burnt) is None:
+            return self.evening
+        return self.evening + np.maximum(1 - self.evening, 0) * sample(burnt, *self._in_colour)
+
+    @cached_property
     def rgb(self) -> np.ndarray:
         """The colours, evened out, on a scale of 0 to 255 that they may exceed."""
-        raster = self.thumbnail.colour
-        values = sample(raster.rgb.astype(np.float32), *in_raster(raster, self.pixels + self.shift))
+        values = sample(self.thumbnail.colour.rgb.astype(np.float32), *self._in_colour)
         return amplify(values, self.gain, self.shoulder)
+
+    @cached_property
+    def ceiling(self) -> np.ndarray:
+        """(H, W, 3) uint8: the evened level at which a colour is clipped, and 255 where it is not."""
+        if self.thumbnail.burnt is None:
+            return np.full(self.evening.shape, 255, np.uint8)
+        values = sample(self.thumbnail.colour.rgb, *self._in_colour)
+        level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
+        return level | (values < _NEARLY_CLIPPED) * np.uint8(255)
+
+    @cached_property
+    def detail(self) -> np.ndarray:
+        """The photo in uint8 grey, not evened out, at `DETAIL` times the preview's scale."""
+        x, y = in_raster(self.thumbnail.grey, self.pixels + self.shift)
+        return sample(self.thumbnail.grey.rgb, *(cv2.resize(a, None, fx=DETAIL, fy=DETAIL) for a in (x, y)))
+
+    @property
+    def _in_colour(self) -> tuple[np.ndarray, np.ndarray]:
+        return in_raster(self.thumbnail.colour, self.pixels + self.shift)
 
 
 def plan_preview(canvas: Canvas, sources: Sequence[Source]) -> Canvas:
@@ -76,7 +130,22 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
     if raster.rgb.dtype == np.uint16:
         raster = replace(raster, rgb=cv2.convertScaleAbs(raster.rgb, alpha=1 / 257))
     colour = shrink(raster, 1 / (source.reduction(preview) * raster.scale.max()))
-    return Thumbnail(colour, replace(raster, rgb=cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), alpha=None))
+    grey = replace(raster, rgb=cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), alpha=None)
+    clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
+    if (mask := source.photo.mask) is not None and (stamp := mask == OVERLAID).any():
+        clear = without(replace(colour, alpha=None), stamp).alpha == 255
+        from_stamp = np.maximum(_depth(clear), _UNDER_STAMP)
+        clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
+        colour = without(colour, stamp)
+    return Thumbnail(colour, grey, clearance)
+
+
+def _depth(mask: np.ndarray) -> np.ndarray:
+    """How far each pixel is inside a mask. Negative outside it."""
+    inside, outside = (
+        np.minimum(cv2.distanceTransform(a.view(np.uint8), cv2.DIST_L2, 3), 1e4) for a in (mask, ~mask)
+    )
+    return inside - outside
 
 
 def draw_layer(
@@ -87,33 +156,18 @@ def draw_layer(
     lattice = Lattice(preview.footprint(camera, margin=3), geometry_step(preview))
     nodes = lattice.photo_pixels(preview, camera)
     r2 = camera.radius_squared(nodes[..., 0], nodes[..., 1])
-    gain = lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), nodes)))
-    x, y = pixels = np.array(lattice.spread_points(nodes))
-    burnt = sample(_burnt(thumbnail.colour.rgb), *in_raster(thumbnail.colour, pixels))
-    gain = gain + np.maximum(1 - gain, 0) * burnt
-
-    margin = camera.inset(x, y)
-    margin /= lattice.spread(source.reduction(preview) * camera.magnification(np.minimum(r2, 1)))
-    if thumbnail.colour.alpha is not None:
-        opaque = thumbnail.colour.alpha == 255
-        inside, outside = (
-            np.minimum(cv2.distanceTransform(a.view(np.uint8), cv2.DIST_L2, 3), 1e4)
-            for a in (opaque, ~opaque)
-        )
-        margin = np.minimum(margin, sample(inside - outside, *in_raster(thumbnail.colour, pixels)))
-    radius = lattice.spread(np.sqrt(r2))
-    unshifted = np.zeros(pixels.shape, np.float32)
-    return Layer(lattice.window, thumbnail, pixels, gain, exposure.shoulder, margin, radius, unshifted)
-
-
-def _burnt(rgb: np.ndarray) -> np.ndarray:
-    """From 0 at the edge of where a colour is clipped, to 1 well inside.
-
-    The light there is at least what the value says, so lowering it with the rest would turn a white sky grey.
-    """
-    clipped = cv2.split((rgb >= _CLIPPED).view(np.uint8))
-    depth = cv2.merge([cv2.distanceTransform(channel, cv2.DIST_L2, 3) for channel in clipped])
-    return np.clip((depth - 1) / _BURNT_RAMP, 0, 1)
+    pixels = np.array(lattice.spread_points(nodes))
+    return Layer(
+        lattice.window,
+        camera,
+        thumbnail,
+        pixels,
+        pitch=lattice.spread(source.reduction(preview) * camera.magnification(np.minimum(r2, 1))),
+        evening=lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), nodes))),
+        shoulder=exposure.shoulder,
+        radius=lattice.spread(np.sqrt(r2)),
+        shift=np.zeros(pixels.shape, np.float32),
+    )
 
 
 def in_raster(raster: Raster, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

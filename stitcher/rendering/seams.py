@@ -1,7 +1,7 @@
 """Which photo each pixel of the preview comes from.
 
 Photos are laid down one at a time, and a minimum cut (Kwatra et al., Graphcut Textures, 2003) divides each
-overlap where the new photo and the picture so far look most alike.
+overlap where the new photo and the picture so far look most alike. A plainly better photo is simply taken.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ import numpy as np
 
 from stitcher.parallel import Progress
 from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.merit import compare_clipping
 from stitcher.rendering.preview import Layer
 
 SAFE_MARGIN = 1.5
@@ -24,27 +25,47 @@ _BAND = np.ones((5, 5), np.uint8)
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
-def find_seams(preview: Canvas, layers: Sequence[Layer], progress: Progress) -> np.ndarray:
+def find_seams(
+    preview: Canvas, layers: Sequence[Layer], ranking: np.ndarray, progress: Progress
+) -> np.ndarray:
     """The index of a layer for each pixel of the preview, or -1 where there is none."""
     shape = preview.window.shape
     labels = np.full(shape, -1, np.int32)
-    rgb, radius = np.zeros((*shape, 3), np.float32), np.zeros(shape, np.float32)
-    margin = np.full(shape, _FRINGE, np.float32)
+    rgb, ceiling = np.zeros((*shape, 3), np.float32), np.zeros((*shape, 3), np.uint8)
+    radius, margin = np.zeros(shape, np.float32), np.full(shape, _FRINGE, np.float32)
     for index, layer in enumerate(layers):
         progress("Finding seams", index, len(layers))
-        old_rgb, old_radius, old_margin = (
-            preview.read(a, preview.window, layer.window) for a in (rgb, radius, margin)
-        )
-        new, old = layer.margin >= SAFE_MARGIN, old_margin >= SAFE_MARGIN
+        old_margin = preview.read(margin, preview.window, layer.window)
         taken = layer.margin > old_margin
-        if (overlap := new & old).any():
-            part = (layer.window.around(overlap).grown(2) & layer.window).within(layer.window)
-            cost = _difference(layer.rgb[part], old_rgb[part], overlap[part])
-            cost += _OFF_CENTRE_COST * np.minimum(np.abs(layer.radius[part] - old_radius[part]), 1)
-            cut = _divide((cost + _LENGTH_COST) * (new | old)[part], (new & ~old)[part], (old & ~new)[part])
-            np.copyto(taken[part], cut, where=overlap[part])
+        if (shared := np.minimum(layer.margin, old_margin) >= SAFE_MARGIN).any():
+            window = layer.window.around(shared).grown(2) & layer.window
+            part = window.within(layer.window)
+            old_rgb, old_ceiling, old_radius, old_labels = (
+                preview.read(a, preview.window, window) for a in (rgb, ceiling, radius, labels)
+            )
+            new, old, overlap = (
+                layer.margin[part] >= SAFE_MARGIN,
+                old_margin[part] >= SAFE_MARGIN,
+                shared[part],
+            )
+            cost = _difference(layer.rgb[part], old_rgb, overlap)
+            cost += _OFF_CENTRE_COST * np.minimum(np.abs(layer.radius[part] - old_radius), 1)
+            better = ranking[index, old_labels]
+            less_clipped = compare_clipping(
+                layer.rgb[part], layer.ceiling[part], old_rgb, old_ceiling, overlap
+            )
+            better = np.where(better == 0, less_clipped, better) * overlap
+            cut = _divide(
+                (cost + _LENGTH_COST) * (new | old), new & ~old | (better > 0), old & ~new | (better < 0)
+            )
+            np.copyto(taken[part], cut, where=overlap)
         preview.write(labels, np.full(taken.shape, index, np.int32), layer.window, taken)
-        for whole, values in ((rgb, layer.rgb), (radius, layer.radius), (margin, layer.margin)):
+        for whole, values in (
+            (rgb, layer.rgb),
+            (ceiling, layer.ceiling),
+            (radius, layer.radius),
+            (margin, layer.margin),
+        ):
             preview.write(whole, values, layer.window, taken)
     progress("Finding seams", len(layers), len(layers))
     for rows in preview.poles:

@@ -39,7 +39,7 @@ def as_photos(images):
 
 
 def planned(photos, cameras, options):
-    images = tuple(Image(photo.source, camera, 0) for photo, camera in zip(photos, cameras, strict=True))
+    images = tuple(Image(p.source, c, 0, mask=p.mask) for p, c in zip(photos, cameras, strict=True))
     return Rendering.of(Alignment(images, (), (Panorama("auto", False, 0.0),)), 0, options, photos)
 
 

@@ -1,0 +1,114 @@
+"""Which of two photos shows a place better: the sharper, the larger or the less clipped.
+
+Only a plain difference counts. Between photos that are about as good, the seam goes where it hides best.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import cv2
+import numpy as np
+
+from stitcher.parallel import in_threads
+from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.exposure import compression
+from stitcher.rendering.preview import DETAIL, Layer
+
+_CELL = 8  # preview pixels a side: wide enough that two photos with parallax have much the same in it
+_LEAST_CELLS = 12
+_LEAST_CONTRAST = 3.0  # grey levels: in a plainer cell, the fine detail is noise
+_SHARPER = np.log(1.4)  # resampling and a lens's soft edge stay below this
+_LARGER = np.log(1.4)  # in pixels to the degree
+_CLIPPING_SPAN = 7  # preview pixels: a glint is not worth a seam round it
+_CLIPPING_LOSS = 4.0  # grey levels, on average over that span
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Texture:
+    """How much there is to see in each cell of a layer."""
+
+    cells: Window
+    contrast: np.ndarray
+    """At a scale that shake hardly touches. Zero in a cell that is not wholly on the photo."""
+    sharpness: np.ndarray
+    """(H, W, 8): the logarithm of the detail at two scales in four directions, evened out."""
+
+
+def rank_photos(preview: Canvas, layers: Sequence[Layer]) -> np.ndarray:
+    """(N, N): 1 where the row's photo is plainly better than the column's, -1 where worse, and else 0."""
+    scales = np.log([layer.camera.focal for layer in layers])
+    larger = scales[:, None] - scales
+    ranking = (np.sign(larger) * (np.abs(larger) > _LARGER)).astype(np.int8)
+    grid = preview.resized(*preview.window.reduced(_CELL).shape[::-1])
+    textures = list(in_threads(_texture, layers))
+    for a, b in combinations(range(len(layers)), 2):
+        if abs(sharper := _sharper(grid, textures[a], textures[b])) > _SHARPER:
+            ranking[a, b], ranking[b, a] = np.sign(sharper), -np.sign(sharper)
+    return ranking
+
+
+def _texture(layer: Layer) -> _Texture:
+    cells = layer.window.reduced(_CELL)
+    whole, window = cells.enlarged(_CELL), layer.window
+    border = np.array(
+        [
+            window.top - whole.top,
+            whole.bottom - window.bottom,
+            window.left - whole.left,
+            whole.right - window.right,
+        ]
+    )
+
+    def means(values: np.ndarray) -> np.ndarray:
+        sums = cv2.integral(values)[:: len(values) // cells.shape[0], :: len(values) // cells.shape[0]]
+        return np.diff(np.diff(sums, axis=0), axis=1) * np.float32(cells.shape[0] / len(values)) ** 2
+
+    grey = cv2.copyMakeBorder(layer.detail, *(DETAIL * border).tolist(), cv2.BORDER_REPLICATE)
+    small = cv2.pyrDown(grey)  # where the finest detail is mostly noise, shake still shows at this scale
+    fine = [means(_curvature(image, *direction)) for image in (grey, small) for direction in _DIRECTIONS]
+    contrast = means(cv2.absdiff(small, cv2.blur(small, (2 * _CELL - 1,) * 2)))
+    inside = means(
+        cv2.copyMakeBorder((layer.margin > 2).view(np.uint8), *border.tolist(), cv2.BORDER_CONSTANT)
+    )
+    gain = cv2.copyMakeBorder(layer.evening[..., 1], *border.tolist(), cv2.BORDER_REPLICATE)
+    gain, level = gain[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL], means(small)
+    slope = gain / (1 + compression(gain, layer.shoulder) * level) ** 2  # of `amplify`
+    return _Texture(cells, contrast * (inside == 1), np.log(np.dstack(fine) * slope[..., None] + 0.1))
+
+
+def _curvature(grey: np.ndarray, dy: int, dx: int) -> np.ndarray:
+    """The size of the second difference in one direction."""
+    padded, (height, width) = cv2.copyMakeBorder(grey, 1, 1, 1, 1, cv2.BORDER_REPLICATE), grey.shape
+    before, after = (padded[1 + k * dy :, 1 + k * dx :][:height, :width] for k in (-1, 1))
+    rise, fall = (cv2.subtract(a, b, dtype=cv2.CV_16S) for a, b in ((grey, before), (after, grey)))
+    return cv2.convertScaleAbs(rise - fall)
+
+
+def _sharper(grid: Canvas, a: _Texture, b: _Texture) -> float:
+    """The logarithm of how much more detail `a` has than `b`, in the direction in which they differ most."""
+    contrast = np.minimum(a.contrast, grid.read(b.contrast, b.cells, a.cells))
+    telling = contrast > _LEAST_CONTRAST
+    if np.count_nonzero(telling) < _LEAST_CELLS:
+        return 0.0
+    gaps = a.sharpness[telling] - grid.read(b.sharpness, b.cells, a.cells)[telling]
+    by_direction = np.sort(gaps, axis=0)[len(gaps) // 2]
+    return float(by_direction[np.abs(by_direction).argmax()])
+
+
+def compare_clipping(
+    rgb_a: np.ndarray, ceiling_a: np.ndarray, rgb_b: np.ndarray, ceiling_b: np.ndarray, overlap: np.ndarray
+) -> np.ndarray:
+    """For each pixel: 1 where `a` shows light that `b` has clipped, -1 for the reverse, and else 0.
+
+    The arrays are those of `Layer`. Light beyond the panorama's own white is no gain, and neither is
+    something darker that stands where the other photo is clipped.
+    """
+    gained, lost = (
+        cv2.subtract(cv2.min(cv2.convertScaleAbs(rgb), own), other)
+        for rgb, own, other in ((rgb_a, ceiling_a, ceiling_b), (rgb_b, ceiling_b, ceiling_a))
+    )
+    balance = cv2.transform(cv2.subtract(gained, lost, dtype=cv2.CV_32F), np.full((1, 3), 1 / 3)) * overlap
+    balance = cv2.blur(balance, (_CLIPPING_SPAN,) * 2)
+    return (balance > _CLIPPING_LOSS).view(np.int8) - (balance < -_CLIPPING_LOSS).view(np.int8)
