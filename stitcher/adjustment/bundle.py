@@ -5,15 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stitcher.adjustment.reprojection import (
-    FOCAL,
-    PARAMETERS,
-    TURN,
-    Observations,
-    Reprojection,
-    moved,
-    values,
-)
+from stitcher.adjustment.parameters import FOCAL, PARAMETERS, TURN, moved, values
+from stitcher.adjustment.reprojection import Observations, Reprojection
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph
 
@@ -29,7 +22,7 @@ _DENSE_UNKNOWNS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """What may move. Arrays are (cameras, 8), over the parameters that `reprojection` lists."""
+    """What may move. Arrays are (cameras, 8), over the parameters that `parameters` lists."""
 
     index: np.ndarray
     """The unknown that moves a parameter. Parameters with the same index move together, and -1 is fixed."""

@@ -70,8 +70,9 @@ def _shared(lenses: Sequence[Prior], cameras: Sequence[Camera]) -> list[Camera]:
     shared = []
     for lens, camera in zip(lenses, cameras, strict=True):
         model = first.setdefault(lens.kind, camera)
-        ideal = Camera.centred(camera.width, camera.height, model.focal)
-        shared.append(model if lens.calibrated else replace(ideal, distortion=model.distortion))
+        K = lens.camera.K.copy()
+        K[[0, 1], [0, 1]] = model.focal
+        shared.append(model if lens.calibrated else replace(lens.camera, K=K, distortion=model.distortion))
     return shared
 
 
@@ -102,6 +103,8 @@ def _adjust_plainest(
 
 
 def _is_nearly_ideal(camera: Camera) -> bool:
+    if camera.lens != Camera.lens:
+        return False
     corner = (camera.width**2 + camera.height**2) / (2 * camera.focal) ** 2
     return bool(np.abs(camera.distortion[:2] * [corner, corner**2]).max() < _NEARLY_IDEAL)
 

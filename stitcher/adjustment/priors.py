@@ -8,9 +8,10 @@ from enum import IntEnum
 import numpy as np
 
 from stitcher.adjustment.bundle import Unknowns
-from stitcher.adjustment.reprojection import PARAMETERS, values
+from stitcher.adjustment.parameters import PARAMETERS, values
 from stitcher.formats.calibration_files import read_calibration
 from stitcher.model.camera import Camera
+from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import focal_from_35mm
 from stitcher.photos.photo import Photo
@@ -20,6 +21,7 @@ EXIF_SIGMA, GUESS_SIGMA = 0.03, 1.0
 
 _USUAL_FOCAL_35MM = 35
 _SHORTEST, _LONGEST = 0.15, 200  # in diagonals: no rectilinear lens lies outside these
+_FISHEYE_CURVE = 0.04, 0.005  # k1 and k2: equisolid is -0.04 and 0.001, stereographic 0.08 and 0.008
 
 
 class Freedom(IntEnum):
@@ -88,7 +90,7 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
             owners[3] = row if freedom >= Freedom.ZOOM else lens.kind
         if freedom >= Freedom.RADIAL and not lens.calibrated:
             owners[4:6] = [lens.kind] * 2
-            if freedom >= Freedom.CENTRE:
+            if freedom >= Freedom.CENTRE or isinstance(camera, Fisheye):  # its centre is never negligible
                 owners[6:] = [(lens.kind, camera.width, lens.orientation)] * 2
         for column, owner in enumerate(owners):
             if owner is not None:
@@ -99,4 +101,6 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
         # The priors on distortion are shares of the corner's radius, whatever the angle of view.
         sigma[row, 3:6] = lens.focal_sigma, 0.05 / corner, 0.02 / corner**2
         sigma[row, 6:] = 0.005 * diagonal
+        if isinstance(camera, Fisheye):
+            sigma[row, 4:6] = _FISHEYE_CURVE
     return Unknowns(index, np.array([values(lens.camera) for lens in lenses]), sigma)

@@ -1,7 +1,7 @@
 """The residual that bundle adjustment minimises, and its analytic Jacobian.
 
 A match's point in photo a is lifted to a ray, turned into camera b and projected there. Each camera has
-eight parameters, in this order: a small turn about its own x, y and z axes, log focal length, k1, k2, cx, cy.
+the eight parameters that `parameters` lists.
 """
 
 from collections.abc import Sequence
@@ -9,15 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stitcher.adjustment.any_lens import AnyLenses
 from stitcher.adjustment.link import Link
-from stitcher.model import rotations
 from stitcher.model.camera import Camera
-
-PARAMETERS = 8
-TURN, FOCAL, RADIAL, CENTRE = slice(0, 3), slice(3, 4), slice(4, 6), slice(6, 8)
-
-_PAST_CORNER = np.linspace(0.4, 1.3, 10) ** 2
-_LEAST_SLOPE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +47,33 @@ class Reprojection:
     """The residuals (L, M, 2) of `seen` under `cameras`, in pixels of photo b."""
 
     def __init__(self, cameras: Sequence[Camera], seen: Observations) -> None:
-        rays = np.empty((*seen.precision.shape, 3))
-        for index in np.unique(seen.a):
-            pixels = seen.in_a[seen.a == index]
-            rays[seen.a == index] = cameras[index].bearings(pixels.reshape(-1, 2)).reshape(len(pixels), -1, 3)
-        world = np.array([camera.world_from_camera for camera in cameras])
-        self._b_from_a = world[seen.b].mT @ world[seen.a]
-        self._ray_a = rays / rays[..., 2:]
-        self._ray_b = self._ray_a @ self._b_from_a.mT
-        self._depth = np.maximum(self._ray_b[..., 2], 1e-3)
-        self._lens_a = _Lens(cameras, seen.a, self._ray_a[..., 0], self._ray_a[..., 1])
-        self._lens_b = _Lens(
-            cameras, seen.b, self._ray_b[..., 0] / self._depth, self._ray_b[..., 1] / self._depth
-        )
-        self.residuals = self._lens_b.pixels() - seen.in_b
+        is_brown = all(type(camera) is Camera and len(camera.distortion) == 5 for camera in cameras)
+        self._model = (_BrownLenses if is_brown else AnyLenses)(cameras, seen.a, seen.b, seen.in_a)
+        self.residuals = self._model.pixels - seen.in_b
 
     def jacobian(self) -> np.ndarray:
         """(L, M, 2, 16): by the parameters of camera a, then of camera b."""
+        return self._model.jacobian()
+
+
+class _BrownLenses:
+    """`AnyLenses` for the usual lens, in closed form and for all cameras at once."""
+
+    def __init__(self, cameras: Sequence[Camera], a: np.ndarray, b: np.ndarray, in_a: np.ndarray) -> None:
+        rays = np.empty((*in_a.shape[:2], 3))
+        for index in np.unique(a):
+            pixels = in_a[a == index]
+            rays[a == index] = cameras[index].bearings(pixels.reshape(-1, 2)).reshape(len(pixels), -1, 3)
+        world = np.array([camera.world_from_camera for camera in cameras])
+        self._b_from_a = world[b].mT @ world[a]
+        self._ray_a = rays / rays[..., 2:]
+        self._ray_b = self._ray_a @ self._b_from_a.mT
+        self._depth = np.maximum(self._ray_b[..., 2], 1e-3)
+        self._lens_a = _Lens(cameras, a, self._ray_a[..., 0], self._ray_a[..., 1])
+        self._lens_b = _Lens(cameras, b, self._ray_b[..., 0] / self._depth, self._ray_b[..., 1] / self._depth)
+        self.pixels = self._lens_b.pixels()
+
+    def jacobian(self) -> np.ndarray:
         by_ideal_b, by_lens_b = self._lens_b.derivatives()
         by_ideal_a, by_lens_a = self._lens_a.derivatives()
         by_ray_b = np.empty((*by_ideal_b.shape[:-1], 3))
@@ -88,31 +92,6 @@ class Reprojection:
             by_lens_b,
         ]
         return np.concatenate(blocks, axis=-1)
-
-
-def values(camera: Camera) -> np.ndarray:
-    """The camera's eight parameters. The turn is measured from where the camera is, so it is zero."""
-    return np.array([0, 0, 0, np.log(camera.focal), *camera.distortion[:2], *camera.K[:2, 2]])
-
-
-def moved(camera: Camera, step: np.ndarray) -> Camera:
-    """The camera after a step in its eight parameters.
-
-    To first order the step is simply added. Beyond that it follows the valleys of the cost, where angles
-    go as 1 / focal, k1 as focal² and k2 as focal⁴. That saves most of the iterations from a poor start.
-    """
-    K, distortion, powers = camera.K.copy(), camera.distortion.copy(), np.array([2, 4])
-    growth = 1 / (1 - step[FOCAL])
-    K[[0, 1], [0, 1]] *= growth
-    K[:2, 2] += step[CENTRE]
-    if step[RADIAL].any():
-        k1, k2 = (distortion[:2] * (1 - powers * step[FOCAL]) + step[RADIAL]) * growth**powers
-        # Few matches reach the corners. k3 is the least that keeps the polynomial rising well past them.
-        r2 = _PAST_CORNER * (camera.width**2 + camera.height**2) / (2 * K[0, 0]) ** 2
-        k3 = max(0.0, np.max((_LEAST_SLOPE - 1 - 3 * k1 * r2 - 5 * k2 * r2**2) / (7 * r2**3)))
-        distortion[[0, 1, 4]] = k1, k2, k3
-    turned = camera.world_from_camera @ rotations.from_vector(step[TURN])
-    return Camera(camera.width, camera.height, K, distortion, turned)
 
 
 class _Lens:

@@ -8,7 +8,9 @@ from functools import partial
 import cv2
 import numpy as np
 
+from stitcher.matching.conformal import detect_conformally, shown
 from stitcher.matching.detectors import detector
+from stitcher.model.fisheye import Fisheye
 from stitcher.model.masks import USABLE
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
@@ -16,6 +18,7 @@ from stitcher.photos.decode import Raster, decode, without
 from stitcher.photos.photo import Photo
 
 _GREY_PIXELS, _SKETCH_PIXELS = 300_000, 8000
+_TONES_SIDE = 48
 _LARGE_SET = 24
 
 
@@ -45,6 +48,8 @@ class Features:
     """(3, 3), for pixels."""
     sketch: np.ndarray
     """A tiny float32 picture of the photo's detail, free of its exposure. Zero where it is transparent."""
+    tones: np.ndarray
+    """A tiny uint8 picture of its brightness, from corner to corner. Zero where it is transparent."""
 
 
 def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progress) -> list[Features]:
@@ -55,7 +60,10 @@ def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progres
     )
 
 
-def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Features:
+def find_features(
+    photo: Photo, name: Detector, effort: Effort = QUICK, lens: Fisheye | None = None
+) -> Features:
+    """For a fisheye, give a guess at its `lens`."""
     detect = detector(name)
     pixels = max(effort.pixels, _GREY_PIXELS)
     # A power of two is the quickest for the decoder, and the rest is quicker in one channel.
@@ -65,6 +73,9 @@ def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Featu
     grey = _reduced(cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), pixels).astype(np.float32)
     grey *= 255 / max(grey.max(), 64)  # a photo may be dark, or hold 10 bits in 16
     opaque = None if raster.alpha is None else _reduced(raster.alpha, pixels) > 128
+    if lens is not None:
+        opaque = shown(lens, _from_photo(raster, grey), grey.shape) & (True if opaque is None else opaque)
+    tones = _tones(grey if opaque is None else grey * opaque)
     if opaque is not None:
         grey[~opaque] = grey[opaque].mean() if opaque.any() else 0
     detail = _even_contrast(grey)
@@ -75,12 +86,14 @@ def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Featu
         mask = cv2.erode(
             _reduced(opaque.astype(np.uint8), effort.pixels), np.ones((7, 7), np.uint8)
         ) * np.uint8(255)
+    small_from_photo = _from_photo(raster, small)
+    if lens is not None:
+        detect = partial(detect_conformally, detect, lens, small_from_photo)
     points, sigmas, descriptors = detect(small, mask, effort.count)
     descriptors = descriptors * (127 / np.abs(descriptors).max(axis=1, keepdims=True).clip(1e-12))
     order = np.lexsort(
         (descriptors[:, 0], points[:, 0], points[:, 1])
     )  # a detector's threads may shuffle them
-    small_from_photo = _from_photo(raster, small)
     return Features(
         points=(points[order] - small_from_photo[:2, 2]) / small_from_photo.diagonal()[:2],
         sigmas=sigmas[order] / small_from_photo[0, 0],
@@ -88,6 +101,7 @@ def find_features(photo: Photo, name: Detector, effort: Effort = QUICK) -> Featu
         grey=_as_bytes(detail),
         grey_from_photo=_from_photo(raster, grey),
         sketch=_sketch(detail, mask),
+        tones=tones,
     )
 
 
@@ -131,6 +145,10 @@ def _even_contrast(grey: np.ndarray) -> np.ndarray:
 def _local_mean(image: np.ndarray) -> np.ndarray:
     side = 2 * round(math.sqrt(image.size) / 30) + 1
     return cv2.blur(cv2.blur(image, (side, side)), (side, side))
+
+
+def _tones(grey: np.ndarray) -> np.ndarray:
+    return cv2.resize(grey, (_TONES_SIDE, _TONES_SIDE)).astype(np.uint8)
 
 
 def _sketch(detail: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -29,6 +29,8 @@ _DEMANDS = (
 
 Transfer = Callable[[np.ndarray], np.ndarray]
 """Maps pixels (N, 2) of photo a to photo b. NaN for those that b faces away from."""
+BothWays = tuple[Transfer, Transfer]
+"""From a to b, and back."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,18 @@ def weigh(
 def by_rotation(b_from_a: np.ndarray, a: Camera, b: Camera) -> Transfer:
     """H = K R K⁻¹, between undistorted pixels."""
     return lambda pixels: b.pixels(a.bearings(pixels) @ b_from_a.T)
+
+
+def both_ways(b_from_a: np.ndarray, a: Camera, b: Camera) -> np.ndarray | BothWays:
+    """The mapping between two photos: a homography, if their lenses allow one. Else NaN off either photo."""
+    if a.lens == b.lens == Camera.lens:
+        return b.homography_from(a, b_from_a)
+
+    def to_b(pixels: np.ndarray) -> np.ndarray:
+        mapped = by_rotation(b_from_a, a, b)(pixels)
+        return np.where((a.contains(pixels) & b.contains(mapped))[:, None], mapped, np.nan)
+
+    return to_b, by_rotation(b_from_a.T, b, a)
 
 
 def rotation_errors(matches: Matches, a: Camera, b: Camera) -> np.ndarray:

@@ -72,8 +72,7 @@ def link_if_overlapping(
             return None
     predicted = transfer(features[0].points)
     predicted[~cameras[1].contains(predicted)] = np.nan
-    homography = cameras[1].homography_from(cameras[0], found.b_from_a)
-    refined = refine(inliers, *features, homography, predicted)
+    refined = refine(inliers, *features, overlap.both_ways(found.b_from_a, *cameras), predicted)
     return EstimatedLink(
         *pair, refined, found.b_from_a, evidence.strength, found, bound, matches[: len(found.inliers)]
     )

@@ -29,7 +29,7 @@ def settle_lenses(lenses: Sequence[Prior], sightings: Mapping[Edge, Sighting]) -
     """For connected photos: choose the turn of a calibration, or check and correct the focal lengths."""
     if lenses[0].calibrated:
         return _choose_turns(list(lenses), sightings)
-    if lenses[0].focal_sigma == 0:
+    if lenses[0].focal_sigma == 0 or any(lens.camera.lens != Camera.lens for lens in lenses):
         return list(lenses)
 
     zooms = _relative_zooms(lenses, sightings)

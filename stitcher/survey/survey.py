@@ -99,13 +99,16 @@ class Survey:
         for start in range(0, len(fresh), 16):
             batch = fresh[start : start + 16]
             needed = sorted({index for pair in batch for index in pair})
-            finer = in_threads(
-                lambda index: find_features(self.photos[index], self._detector, THOROUGH),
-                needed,
-                "Looking closer",
-                self._progress,
-            )
+            finer = in_threads(self._closer, needed, "Looking closer", self._progress)
             self._examine(batch, dict(zip(needed, finer, strict=True)))
+
+    def _closer(self, photo: int) -> Features:
+        return find_features(self.photos[photo], self._detector, THOROUGH)
+
+    def _sight(
+        self, pair: Edge, matches: Matches, features: tuple[Features, Features]
+    ) -> tuple[int, Sighting | None]:
+        return _sight(matches, (self.photos[pair[0]], self.photos[pair[1]]), features)
 
     def _shortlist(self) -> list[Edge]:
         if len(self.photos) <= _FEW_PHOTOS:
@@ -133,7 +136,7 @@ class Survey:
         def work(pair: Edge) -> tuple[Matches, int, Sighting | None]:
             a, b = pair
             matches = match(features[a], features[b])
-            return matches, *_sight(matches, (self.photos[a], self.photos[b]), (features[a], features[b]))
+            return matches, *self._sight(pair, matches, (features[a], features[b]))
 
         results = in_threads(work, edges, "Matching", self._progress)
         for pair, (matches, support, sighting) in zip(edges, results, strict=True):

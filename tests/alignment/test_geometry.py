@@ -13,9 +13,10 @@ from stitcher.adjustment.averaging import average_rotations
 from stitcher.adjustment.levelling import level
 from stitcher.adjustment.link import Link
 from stitcher.adjustment.loops import consistent_links
+from stitcher.adjustment.parameters import moved
 from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
-from stitcher.adjustment.reprojection import Observations, Reprojection, moved
+from stitcher.adjustment.reprojection import Observations, Reprojection
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import by_rotation, could_agree
 from stitcher.model import rotations

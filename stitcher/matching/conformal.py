@@ -1,0 +1,49 @@
+"""Finding a fisheye's features in a stereographic view of it.
+
+A fisheye squeezes what lies near its rim. The stereographic projection keeps shapes everywhere, so a patch
+then differs between photos only by the size and the turn that detectors ignore.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stitcher.matching.detectors import Detection
+from stitcher.matching.resampling import resample
+from stitcher.model.fisheye import Fisheye
+
+_WIDEST = np.radians(115)  # off axis: beyond it the view would be nearly all rim
+
+
+def shown(lens: Fisheye, picture_from_photo: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Which pixels of a resized copy of the photo lie within the image circle."""
+    (sx, _, tx), (_, sy, ty), _ = picture_from_photo
+    x, y = (np.arange(shape[1]) - tx) / sx, (np.arange(shape[0]) - ty) / sy
+    return lens.inset(*np.meshgrid(x.clip(0, lens.width - 1), y.clip(0, lens.height - 1))) >= 0
+
+
+def detect_conformally(
+    detect: Callable[[np.ndarray, np.ndarray | None, int], Detection],
+    lens: Fisheye,
+    grey_from_photo: np.ndarray,
+    grey: np.ndarray,
+    mask: np.ndarray | None,
+    count: int,
+) -> Detection:
+    """What `detect` finds in a view of about the size of `grey`, in the pixels of `grey`."""
+    lens = replace(lens, K=grey_from_photo @ lens.K)
+    edge = lens.bearings(lens.edge(16) @ grey_from_photo[:2, :2] + grey_from_photo[:2, 2])
+    edge = edge[:, :2] / (1 + np.maximum(edge[:, 2:], np.cos(_WIDEST)))
+    corner, extent = edge.min(axis=0), np.ptp(edge, axis=0)
+    scale = np.sqrt(grey.size / extent.prod())
+
+    def in_grey(points: np.ndarray) -> np.ndarray:
+        flat = points / scale + corner
+        return lens.pixels(np.column_stack([2 * flat, 1 - np.sum(flat**2, axis=1)]))
+
+    shape = tuple(np.ceil(extent[::-1] * scale).astype(int))
+    usable = resample(np.full_like(grey, 255) if mask is None else mask, in_grey, shape) == 255
+    view = np.where(usable, resample(grey, in_grey, shape), np.uint8(128))
+    points, sigmas, descriptors = detect(view, usable * np.uint8(255), count)
+    return in_grey(points), sigmas, descriptors
