@@ -13,6 +13,7 @@ from stitcher.matching.features import find_all_features
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions, RenderOptions
+from stitcher.overlays.usable import without_overlays
 from stitcher.pairs.solving import find_rotations
 from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.finding import input_files
@@ -33,6 +34,7 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
     with one_blas_thread():
         stated = stated_lenses(photos, options)
         features = find_all_features(photos, options.features, progress)
+        photos, features = without_overlays(photos, features, options.features, progress)
         survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
         draft = draft_lenses(survey, stated)  # K for each photo
         links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR

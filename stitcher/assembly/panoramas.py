@@ -45,7 +45,8 @@ def assemble(
             images[i] = _image(photos[i], camera, len(panoramas))
         pairs += [link.as_pair(given[members[link.a]], given[members[link.b]]) for link in placement.links]
         panorama = Panorama(choose_projection(placed), is_closed(placed), placement.rms_px)
-        panoramas.append(with_proof(panorama, placement.evidence, placed))
+        is_proved = all(link.estimate.certified for link in placement.links)  # or its inliers are in doubt
+        panoramas.append(with_proof(panorama, placement.evidence if is_proved else None, placed))
     progress("Adjusting", len(components), len(components))
 
     for i, stated in enumerate(draft.stated):

@@ -12,7 +12,8 @@ from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.matching.overlap import MIN_INLIERS, rotation_errors
 from stitcher.model.graph import Edge
 from stitcher.pairs.links import EstimatedLink
-from stitcher.survey.survey import Sighting, Survey
+from stitcher.survey.sighting import Sighting
+from stitcher.survey.survey import Survey
 
 _LONGEST_GUESS = 18
 """A focal length, in diagonals, past which a turn cannot be told from a shift: about 780 mm on full frame."""
@@ -40,6 +41,8 @@ def why_no_panorama(
 
 
 def why_unlinked(photo: int, survey: Survey, lens: Prior) -> str:
+    if photo in survey.set_aside:
+        return survey.set_aside[photo]
     if len(survey.features[photo].points) < 2 * MIN_INLIERS:
         return "it has too few features to match: it is blank or blurred"
     own = sorted(

@@ -50,6 +50,8 @@ class Features:
     """A tiny float32 picture of the photo's detail, free of its exposure. Zero where it is transparent."""
     tones: np.ndarray
     """A tiny uint8 picture of its brightness, from corner to corner. Zero where it is transparent."""
+    plain: np.ndarray
+    """The plain uint8 grey picture of which `grey` is the detail."""
 
 
 def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progress) -> list[Features]:
@@ -71,6 +73,7 @@ def find_features(
     if photo.mask is not None:
         raster = without(raster, photo.mask != USABLE)
     grey = _reduced(cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), pixels).astype(np.float32)
+    plain = cv2.convertScaleAbs(grey, alpha=255 / np.iinfo(raster.rgb.dtype).max)
     grey *= 255 / max(grey.max(), 64)  # a photo may be dark, or hold 10 bits in 16
     opaque = None if raster.alpha is None else _reduced(raster.alpha, pixels) > 128
     if lens is not None:
@@ -102,6 +105,7 @@ def find_features(
         grey_from_photo=_from_photo(raster, grey),
         sketch=_sketch(detail, mask),
         tones=tones,
+        plain=plain,
     )
 
 

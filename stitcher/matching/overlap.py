@@ -26,6 +26,7 @@ _DEMANDS = (
     (0.35, 8, 0.2),  # the same, with parallax or motion: near Brown and Lowe's test
     (0.1, 15, 0.4),  # hardly more alike than unrelated pictures, so the matches must decide
 )
+_LEAST_SAMPLES = 12  # a smaller overlap correlates by chance
 
 Transfer = Callable[[np.ndarray], np.ndarray]
 """Maps pixels (N, 2) of photo a to photo b. NaN for those that b faces away from."""
@@ -59,9 +60,8 @@ def weigh(
     features: tuple[Features, Features],
 ) -> Evidence:
     candidates = int(cameras[1].contains(transfer(matches.a)).sum())
-    return Evidence(
-        inliers, candidates, _likeness(transfer, cameras, (features[0].sketch, features[1].sketch))
-    )
+    _, in_a, in_b = sketched(transfer, cameras, (features[0].sketch, features[1].sketch))
+    return Evidence(inliers, candidates, correlation(in_a, in_b))
 
 
 def by_rotation(b_from_a: np.ndarray, a: Camera, b: Camera) -> Transfer:
@@ -97,25 +97,30 @@ def by_homography(b_from_a: np.ndarray) -> Transfer:
     return transfer
 
 
-def _likeness(
+def sketched(
     transfer: Transfer, cameras: tuple[Camera, Camera], sketches: tuple[np.ndarray, np.ndarray]
-) -> float:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pixels (N, 2) of photo a, spread over the overlap, and what each photo's sketch shows there (N,)."""
     step_a, step_b = (
         np.array([camera.width, camera.height]) / sketch.shape[::-1]
         for camera, sketch in zip(cameras, sketches, strict=True)
     )
     y, x = np.mgrid[1 : sketches[0].shape[0] - 1 : 2, 1 : sketches[0].shape[1] - 1 : 2]
-    pixels = transfer((np.stack([x.ravel(), y.ravel()], axis=1) + 0.5) * step_a - 0.5)
+    own = (np.stack([x.ravel(), y.ravel()], axis=1) + 0.5) * step_a - 0.5
+    pixels = transfer(own)
     inside = cameras[1].contains(pixels)
-    if inside.sum() < 12:
-        return 0.0
+    if inside.sum() < _LEAST_SAMPLES:
+        return own[:0], np.zeros(0), np.zeros(0)
     where = ((pixels[inside] + 0.5) / step_b - 0.5).astype(np.float32)
     in_a = sketches[0][y, x].ravel()[inside]
     in_b = cv2.remap(
         sketches[1], where[None, :, 0], where[None, :, 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
     )[0]
     opaque = (in_a != 0) & (in_b != 0)
-    in_a, in_b = in_a[opaque], in_b[opaque]
+    return own[inside][opaque], in_a[opaque], in_b[opaque]
+
+
+def correlation(in_a: np.ndarray, in_b: np.ndarray) -> float:
     return float(in_a @ in_b / max(np.sqrt((in_a @ in_a) * (in_b @ in_b)), 1e-12))
 
 

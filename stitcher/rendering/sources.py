@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -25,6 +26,9 @@ _NEGLIGIBLE_REDUCTION = 1.15
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    is_light: ClassVar[bool] = False
+    """Whether its values are a plain power of the light, whose true ratios the panorama must keep."""
+
     photo: Photo
     camera: Camera
     profile: bytes | None

@@ -13,7 +13,8 @@ from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, among
 from stitcher.survey.focal import settle_lenses
 from stitcher.survey.neighbours import missing_pairs, open_loops, predict_overlaps
-from stitcher.survey.survey import Sighting, Survey
+from stitcher.survey.sighting import Sighting
+from stitcher.survey.survey import Survey
 
 _ROUNDS = 4
 _LENS_CHANGE = 0.03  # of the focal length: past it, a ring's last link may have been judged by a wrong lens

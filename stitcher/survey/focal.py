@@ -14,7 +14,7 @@ from stitcher.adjustment.priors import EXIF_SIGMA, GUESS_SIGMA, Prior
 from stitcher.matching.overlap import rotation_errors
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph
-from stitcher.survey.survey import Sighting
+from stitcher.survey.sighting import Sighting
 
 _SAME_ZOOM = 0.06  # in log focal length: refocusing and the error of this estimate stay below it
 _EXIF_ALLOWANCE, _GUESS_ALLOWANCE = 2.0, 1.2  # times the best misfit, up to which a stated value stands

@@ -5,47 +5,27 @@ hints at the lenses: no rotation that the alignment uses comes from it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
-import cv2
 import numpy as np
 
-from stitcher.adjustment.link import tolerance_px
-from stitcher.matching import overlap
 from stitcher.matching.features import THOROUGH, Features, find_features
 from stitcher.matching.matches import Matches, match
 from stitcher.matching.shortlist import count_votes
-from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph, edge
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.photo import Photo
+from stitcher.survey.sighting import Sighting, sight
+from stitcher.survey.stitched import find_panoramas
 
 _FEW_PHOTOS, _FEW_PAIRS = 4, 30  # up to these, trying and proving every pair is quick
 _LINKS = 3  # for each photo, so that a false one can be outvoted
 _PARTNERS = 5
 """For each photo, in the first round."""
 _LEAST_VOTES = 0.1  # of a photo's best partner's: fewer are chance likenesses
-_DISTORTION_SLACK = 1.5  # a homography gets this many tolerances, since it ignores distortion
 _BRIDGES, _THOROUGH_BRIDGES = 30, 3
 """For each group of photos that is not linked to the rest."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sighting:
-    """A homography that passed the test of overlap."""
-
-    b_from_a: np.ndarray
-    inliers: Matches
-    strength: float
-
-    def misfit(self, a: Camera, b: Camera, b_from_a: np.ndarray | None = None) -> float:
-        """The median error of the inliers in tolerances, under this rotation or else the cameras' own."""
-        if b_from_a is None:
-            b_from_a = b.world_from_camera.T @ a.world_from_camera
-        errors = np.linalg.norm(overlap.by_rotation(b_from_a, a, b)(self.inliers.a) - self.inliers.b, axis=1)
-        return float(np.median(np.nan_to_num(errors, nan=1e6))) / tolerance_px(b.width, b.height)
 
 
 class Survey:
@@ -59,6 +39,8 @@ class Survey:
         """The number by which the user knows each photo."""
         self.matches: dict[Edge, Matches] = {}
         self.sightings: dict[Edge, Sighting] = {}
+        self.set_aside: dict[int, str] = {}
+        """Photos that are to be in no pair, with the reason."""
         self._support: dict[Edge, int] = {}
         self._retried: set[Edge] = set()
 
@@ -89,6 +71,12 @@ class Survey:
                 if (labels == before).all():
                     break
 
+    def leave_out(self, reasons: dict[int, str]) -> None:
+        self.set_aside |= reasons
+        for known in (self.matches, self.sightings, self._support):
+            for pair in [pair for pair in known if not reasons.keys().isdisjoint(pair)]:
+                del known[pair]
+
     def try_pairs(self, edges: Sequence[Edge]) -> None:
         self._examine(sorted(set(edges) - self.matches.keys()), dict(enumerate(self.features)))
 
@@ -107,8 +95,8 @@ class Survey:
 
     def _sight(
         self, pair: Edge, matches: Matches, features: tuple[Features, Features]
-    ) -> tuple[int, Sighting | None]:
-        return _sight(matches, (self.photos[pair[0]], self.photos[pair[1]]), features)
+    ) -> tuple[Matches, int, Sighting | None]:
+        return sight(matches, (self.photos[pair[0]], self.photos[pair[1]]), features)
 
     def _shortlist(self) -> list[Edge]:
         if len(self.photos) <= _FEW_PHOTOS:
@@ -135,9 +123,9 @@ class Survey:
     def _examine(self, edges: list[Edge], features: dict[int, Features]) -> None:
         def work(pair: Edge) -> tuple[Matches, int, Sighting | None]:
             a, b = pair
-            matches = match(features[a], features[b])
-            return matches, *self._sight(pair, matches, (features[a], features[b]))
+            return self._sight(pair, match(features[a], features[b]), (features[a], features[b]))
 
+        edges = [pair for pair in edges if self.set_aside.keys().isdisjoint(pair)]
         results = in_threads(work, edges, "Matching", self._progress)
         for pair, (matches, support, sighting) in zip(edges, results, strict=True):
             if support >= self._support.get(pair, 0) or sighting:
@@ -154,6 +142,9 @@ def survey_photos(
     survey = Survey([photos[i] for i in order], [features[i] for i in order], detector, progress)
     survey.given = order
     survey.explore()
+    if stitched := find_panoramas(survey.photos, survey.sightings):
+        survey.leave_out(stitched)
+        survey.explore()  # for the photos that only those joined
     return survey
 
 
@@ -172,21 +163,3 @@ def _best_bridges(scores: np.ndarray, labels: np.ndarray, count: int) -> list[Ed
             edge(members[row], other) for row, other in zip(*np.divmod(best, len(labels)), strict=True)
         ]
     return bridges
-
-
-def _sight(
-    matches: Matches, photos: tuple[Photo, Photo], features: tuple[Features, Features]
-) -> tuple[int, Sighting | None]:
-    """The number of inliers of a plausible homography, and the homography if it convinces."""
-    if len(matches) < overlap.MIN_INLIERS:
-        return 0, None
-    threshold = _DISTORTION_SLACK * tolerance_px(photos[1].width, photos[1].height)
-    homography, mask = cv2.findHomography(matches.a, matches.b, cv2.USAC_FAST, threshold, maxIters=2000)
-    if homography is None or not abs(np.linalg.det(homography)) > 1e-12:
-        return 0, None
-    homography = homography / np.cbrt(np.linalg.det(homography))
-    transfer = overlap.by_homography(homography)
-    inliers = matches[(mask.ravel() > 0) & np.isfinite(transfer(matches.a)[:, 0])]
-    a, b = (Camera.centred(photo.width, photo.height, 1) for photo in photos)
-    evidence = overlap.weigh(transfer, matches, len(inliers), (a, b), features)
-    return len(inliers), Sighting(homography, inliers, evidence.strength) if evidence.convincing else None

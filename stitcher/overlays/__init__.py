@@ -1,0 +1,1 @@
+"""What stays fixed in the frame and is not the scene: bars, borders and stamps."""

@@ -1,0 +1,130 @@
+"""Stamps, watermarks and a game's dials: edges that keep their place in photos which otherwise differ."""
+
+from collections.abc import Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from stitcher.matching.features import Features
+from stitcher.model.graph import Graph
+
+_MOST_VIEWS = 8  # more add time, and no more certainty
+_DETAIL = 0.1  # in a sketch: less is noise
+_SAME_VIEW = 0.55  # sketches that correlate this well are a burst, in which everything keeps its place
+_CELL, _WINDOW = 4, 5  # the pixels in a cell, and the cells in a window, along a side
+_FAINT = 12.0  # a slope of the detail image: weaker ones are noise
+_CHANCE = 0.5  # the coherence that a window of two unrelated photos seldom reaches. It falls with more photos
+_LEAST_CONTRAST = 6  # in grey levels. Dust on the sensor is fainter, and does no harm
+_LEAST_CELLS = 12  # chance gives smaller patches
+_MOST_AREA = 0.3  # of the frame. More than this is the scene, seen from a tripod with something in front
+_LETTER_GAP = 9  # cells: patches this near each other are one stamp, whose changing digits lie between them
+_PRESENT = 0.2  # a photo has a stamp if its edges there correlate this well with the other photos'
+
+
+def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
+    """For photos of one size, a boolean picture of each one's stamps, at the size of `Features.grey`."""
+    height, width = features[0].grey.shape
+    found = [np.zeros((height, width), bool)] * len(features)
+    views = _different_views(features)
+    if len(views) < 2 or min(height, width) < _CELL * _WINDOW:
+        return found
+    slopes = [_slopes(features[index].grey) for index in views]
+    total = np.sum(slopes, axis=0)
+    coherent = _coherence(total, slopes) > _CHANCE * (len(views) - 1) ** -0.5
+    if not _LEAST_CELLS <= np.count_nonzero(coherent) <= _MOST_AREA * coherent.size:
+        return found
+
+    mean = np.mean([features[index].plain for index in views], axis=0, dtype=np.float32)
+    contrast = np.abs(mean - cv2.blur(mean, (9, 9)))
+    stamps = [
+        (core, whole)
+        for core, whole in _patches(coherent, (width, height))
+        if np.percentile(contrast[core], 90) > _LEAST_CONTRAST
+    ]
+    shared: dict[tuple[bool, ...], np.ndarray] = {}
+    for index, own in enumerate(features if stamps else []):
+        mine = _slopes(own.grey)
+        others = total - mine if index in views else total
+        has = tuple(_correlation(mine[:, core], others[:, core]) > _PRESENT for core, _ in stamps)
+        if any(has):
+            present = [whole for (_, whole), is_here in zip(stamps, has, strict=True) if is_here]
+            found[index] = shared.setdefault(has, np.any(present, axis=0))
+    return found
+
+
+def find_alike(own: Features, model: Features, stamp: np.ndarray) -> np.ndarray:
+    """Where the `stamp` of a photo of another size is in this one. Cameras scale it with one side or none."""
+    left, top, width, height = cv2.boundingRect(stamp.view(np.uint8))
+    part, slopes = np.s_[top : top + height, left : left + width], cv2.merge(list(_slopes(own.grey)))
+    scales = [*np.divide(sorted(own.grey.shape), sorted(model.grey.shape))]
+    scales += [
+        *np.divide(own.grey.shape, model.grey.shape),
+        own.grey_from_photo[0, 0] / model.grey_from_photo[0, 0],
+    ]
+    found, best = np.zeros(own.grey.shape, bool), _PRESENT
+    for scale in np.unique(np.round(scales, 3)):
+        size = round(width * scale), round(height * scale)
+        if min(size) >= _CELL * _WINDOW and size[0] <= found.shape[1] and size[1] <= found.shape[0]:
+            pattern = cv2.merge(list(_slopes(cv2.resize(model.grey[part], size))))
+            _, score, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(slopes, pattern, cv2.TM_CCORR_NORMED))
+            if score > best:
+                found, best = np.zeros_like(found), score
+                found[y : y + size[1], x : x + size[0]] = cv2.resize(stamp[part].view(np.uint8), size)
+    return found
+
+
+def _different_views(features: Sequence[Features]) -> list[int]:
+    """A few photos, no two of one burst or bracket. The order in which they were given does not matter."""
+    order = sorted(range(len(features)), key=lambda index: features[index].sketch[::8, ::8].tobytes())
+    order = order[: _MOST_VIEWS**2]
+    sketches = np.array([features[index].sketch.ravel() for index in order])
+    # Signs, or a bold stamp would outweigh the scene; and only where there is detail, which clipping removes.
+    signs = np.sign(sketches) * (np.abs(sketches) > _DETAIL)
+    alike = np.argwhere(np.triu(signs @ signs.T > _SAME_VIEW * (np.abs(signs) @ np.abs(signs).T), 1)).tolist()
+    return [order[first] for first in np.unique(Graph(len(order), alike).labels())[:_MOST_VIEWS]]
+
+
+def _slopes(grey: np.ndarray) -> np.ndarray:
+    """(2, H, W), along x and y."""
+    return np.array(cv2.spatialGradient(grey), np.float32) / 8
+
+
+def _coherence(total: np.ndarray, slopes: Sequence[np.ndarray]) -> np.ndarray:
+    """For each cell, how well the photos' slopes correlate round it, in the direction where they do so least.
+
+    A horizon keeps its place in a pan, but it has slopes in one direction only.
+    """
+
+    def tensor(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        cells = x.shape[1] // _CELL, x.shape[0] // _CELL
+        x, y = (slope[: cells[1] * _CELL, : cells[0] * _CELL] for slope in (x, y))
+        products = [cv2.resize(p, cells, interpolation=cv2.INTER_AREA) for p in (x * x, x * y, y * y)]
+        return np.array([cv2.blur(product, (_WINDOW, _WINDOW)) for product in products])
+
+    own = np.sum([tensor(*slope) for slope in slopes], axis=0)
+    pairs = len(slopes) * (len(slopes) - 1)
+    a, b, c = (tensor(*total) - own) / pairs
+    p, q, r = own / len(slopes) + np.array([1, 0, 1])[:, None, None] * (_FAINT / 4) ** 2
+    # The smaller root of det(cross - coherence * energy) = 0.
+    square, linear = p * r - q * q, a * r + c * p - 2 * b * q
+    return (linear - np.sqrt(np.maximum(linear**2 - 4 * square * (a * c - b * b), 0))) / (2 * square)
+
+
+def _patches(coherent: np.ndarray, size: tuple[int, int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each stamp as two boolean pictures of this size: where its edges agree, and all that it may cover."""
+    cells = coherent.view(np.uint8)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(cells)
+    cells = (cells * (stats[labels, cv2.CC_STAT_AREA] >= _LEAST_CELLS)).astype(np.uint8)
+    count, groups = cv2.connectedComponents(cv2.dilate(cells, np.ones((_LETTER_GAP,) * 2, np.uint8)))
+    for group in range(1, count):
+        core = cells * (groups == group)
+        whole = cv2.fillConvexPoly(np.zeros_like(core), cv2.convexHull(cv2.findNonZero(core)), [1])
+        if whole.mean() > _MOST_AREA:  # a frame round the picture
+            whole = core
+        whole = cv2.dilate(whole, np.ones((_WINDOW, _LETTER_GAP), np.uint8))
+        core, whole = (cv2.resize(own, size, interpolation=cv2.INTER_NEAREST_EXACT) for own in (core, whole))
+        yield core > 0, whole > 0
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.vdot(first, second) / np.sqrt(np.vdot(first, first) * np.vdot(second, second) + 1e-9))
