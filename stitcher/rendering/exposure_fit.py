@@ -17,10 +17,12 @@ from stitcher.rendering.shading import terms
 _GAIN_PRIOR = 1e-5  # relative to the weight of the samples
 _ROBUST_ROUNDS = 4
 _SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
-_AMPLIFICATION = 1.5, 4
-"""The most that a shape's size across the frame may be, over its size in the overlaps. The first is for one
-pair: a change of light then does little more harm than it is large. Over n pairs such changes average out,
-and √n times that is allowed, up to the second, since the model's own error is the same in every pair."""
+_MOST_AMPLIFICATION = 4
+"""A shape's size across the frame over its size in the overlaps. One pair is allowed 1, so that a change of
+light does no more harm than it is large. Over n pairs such changes average out, and √n is allowed, up to
+this: the model's own error is the same in every pair."""
+_LENIENCE, _ORDINARY = 1.5, (-0.03, 0.45)
+"""So many times more is allowed if the log gains stay in this range, as for any lens that darkens outward."""
 
 
 def fit_light(
@@ -64,9 +66,10 @@ class _Equations:
         self.differences = (sides.mT @ (samples.terms * [[1], [-1]])).reshape(len(sides), -1).T
         """(lenses K, N): what each term of each lens adds to each equation."""
         firsts = [cameras[index] for index in np.unique(lenses, return_index=True)[1]]
-        self.spreads = [np.cov(terms(camera, frame_grid(camera)).T) for camera in firsts]
-        """For each lens, the covariance of its terms across the frame."""
-        self.allowed = np.clip(_AMPLIFICATION[0] * np.sqrt(np.bincount(lenses) - 1), *_AMPLIFICATION)
+        self.frames = [terms(camera, frame_grid(camera)) for camera in firsts]
+        """For each lens, its terms across the frame."""
+        self.spreads = [np.cov(frame.T) for frame in self.frames]
+        self.allowed = np.sqrt(np.bincount(lenses) - 1).clip(1, _MOST_AMPLIFICATION)
 
     def solve(self, targets: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For right sides (S, 3, N): gains (S, 3, photos), shading (S, lenses K) and residuals (S, 3, N)."""
@@ -76,9 +79,11 @@ class _Equations:
         # What gains cannot explain of the targets is left to what they cannot imitate of the terms.
         size = len(self.differences)
         products = (rest[:size] * weight) @ rest.T
-        shapes = self._determined(products[:, :size], weight @ self.involved)
         grey = products[:, size:].T.reshape(len(targets), 3, size).mean(axis=1)
-        shading = grey @ shapes.T @ shapes
+        demands = weight @ self.involved / self.allowed**2
+        strict, lenient = (self._determined(products[:, :size], demands / k**2) for k in (1, _LENIENCE))
+        shading = grey @ lenient.T @ lenient
+        shading = np.where(self._is_ordinary(shading)[:, None], shading, grey @ strict.T @ strict)
 
         def without_shading(values: np.ndarray) -> np.ndarray:
             return values[size:].reshape(len(targets), 3, -1) - (shading @ values[:size])[:, None]
@@ -94,7 +99,12 @@ class _Equations:
         right = [np.bincount(i, row, count) - np.bincount(j, row, count) for row in rows * weight]
         return np.linalg.solve(laplacian, np.transpose(right)).T
 
-    def _determined(self, normal: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def _is_ordinary(self, shading: np.ndarray) -> np.ndarray:
+        parts = zip(np.split(shading, len(self.frames), axis=1), self.frames, strict=True)
+        fields = np.hstack([part @ frame.T for part, frame in parts])
+        return (fields.min(axis=1) > _ORDINARY[0]) & (fields.max(axis=1) < _ORDINARY[1])
+
+    def _determined(self, normal: np.ndarray, demands: np.ndarray) -> np.ndarray:
         """The shapes that may be fitted, as rows of coefficients that are orthonormal under `normal`.
 
         Gram and Schmidt's process takes the terms in order, so a plain shape is preferred to a wavy one.
@@ -107,6 +117,6 @@ class _Equations:
             in_overlaps = shape @ normal @ shape
             parts = zip(shape.reshape(own.shape), self.spreads, strict=True)
             in_frame = np.array([part @ spread @ part for part, spread in parts])
-            if in_overlaps > (in_frame * shares / self.allowed**2).sum() + 1e-9:
+            if in_overlaps > in_frame @ demands + 1e-9:
                 shapes = np.vstack([shapes, shape / np.sqrt(in_overlaps)])
         return shapes
