@@ -1,0 +1,92 @@
+"""Where things lie on a panorama: the photos' outlines, the seams, and single directions.
+
+Positions are x and y from the picture's top left corner, as shares of its width and of its height.
+"""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from stitcher.model.camera import Camera
+from stitcher.model.coverage import outline
+from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.joining import Joins
+
+Line = list[list[float]]
+
+_DIGITS = 5
+_OUTLINE_TOLERANCE = 1e-4  # of the picture: under a pixel of the viewer's copy
+_SEAM_TOLERANCE = 0.7  # preview pixels: just enough to straighten a staircase
+_ROWS = 128
+
+
+def position(canvas: Canvas, ray: np.ndarray) -> list[float]:
+    """Of a world ray. It may lie outside the picture, by at most the picture's own size."""
+    point = _shares(canvas, canvas.surface.project(ray / np.linalg.norm(ray)))
+    return point.clip(-1, 2).round(_DIGITS).tolist()
+
+
+def latitudes(canvas: Canvas) -> list[float] | None:
+    """Of evenly spaced rows from top to bottom, in radians upward. None unless the picture goes all round."""
+    if not canvas.wraps:
+        return None
+    surface = canvas.surface
+    rays = surface.rays(np.zeros(1), np.linspace(*canvas.box[:, 1], _ROWS + 1))
+    x, y, z = surface.surface_from_world @ rays.T
+    return np.arctan2(-y, np.hypot(x, z)).round(_DIGITS).tolist()
+
+
+def outline_lines(canvas: Canvas, camera: Camera) -> list[Line]:
+    """The parts of a photo's edge that are on the picture."""
+    surface, rays = canvas.surface, outline(camera)
+    turns = [points := surface.project(np.vstack([rays, rays[:1]]))]
+    if surface.is_cylinder:  # an edge that leaves at one end comes back in at the other
+        along = int(surface.transverse)
+        points[:, along] = np.unwrap(points[:, along])
+        turns = [points + 2 * np.pi * turn * np.eye(2)[along] for turn in (-1, 0, 1)]
+    lines = []
+    for turn in turns:
+        shares = _shares(canvas, turn)
+        inside = ((shares >= 0) & (shares <= 1)).all(axis=1)
+        reaching = np.convolve(inside, [1, 1, 1], "same") > 0  # one point more, so as to meet the border
+        lines += [_simplified(run.clip(0, 1), _OUTLINE_TOLERANCE) for run in _runs(shares, reaching)]
+    return [line.round(_DIGITS).tolist() for line in lines]
+
+
+def seam_lines(joins: Joins) -> list[Line]:
+    """Each border between two photos, once."""
+    size, owners = np.array(joins.owners.shape[::-1]), joins.owners.astype(np.int16)
+    # On a grid twice as fine, the pixels are the odd points, and the borders between them the even ones.
+    fine = np.full((2 * size[1] + 1, 2 * size[0] + 1), -1, np.int16)
+    fine[1::2, 1::2] = owners
+    square = np.ones((3, 3), np.uint8)
+    highest_near = cv2.dilate(fine, square)
+    lines = []
+    for owner in np.unique(owners[owners >= 0]).tolist():
+        left, top, width, height = (2 * n for n in cv2.boundingRect((owners == owner).view(np.uint8)))
+        own = fine[top : top + height + 1, left : left + width + 1] == owner
+        region = cv2.dilate(own.view(np.uint8), square)
+        for contour in cv2.findContours(region, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE, offset=(left, top))[0]:
+            points = np.vstack([contour[:, 0], contour[:1, 0]])
+            shared = highest_near[points[:, 1], points[:, 0]] > owner
+            lines += [_simplified(run / 2, _SEAM_TOLERANCE) / size for run in _runs(points, shared)]
+    return [line.round(_DIGITS).tolist() for line in lines]
+
+
+def _shares(canvas: Canvas, points: np.ndarray) -> np.ndarray:
+    return (points - canvas.box[0]) / (canvas.box[1] - canvas.box[0])
+
+
+def _runs(points: np.ndarray, kept: np.ndarray) -> Iterator[np.ndarray]:
+    """Each unbroken stretch of two or more kept points."""
+    edges = np.flatnonzero(np.diff(kept, prepend=False, append=False))
+    return (points[start:end] for start, end in edges.reshape(-1, 2) if end - start > 1)
+
+
+def _simplified(points: np.ndarray, tolerance: float) -> np.ndarray:
+    """In two halves, as OpenCV takes a line that ends where it began for a polygon, and leaves it open."""
+    middle = len(points) // 2
+    halves = points[: middle + 1], points[middle:]
+    first, second = (cv2.approxPolyDP(half.astype(np.float32), tolerance, False)[:, 0] for half in halves)
+    return np.vstack([first, second[1:]]).astype(float)

@@ -1,0 +1,134 @@
+"""The report of a stitch: the panoramas to look at, the verdict, and the evidence."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stitcher.model.alignment import Alignment, Concern, Pair
+from stitcher.parallel import Progress, silent
+from stitcher.photos.photo import Photo
+from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.panorama import Rendered, Rendering
+from stitcher.report import layers
+from stitcher.report.matches import pair_matches
+from stitcher.report.names import photo_names, without_folders
+from stitcher.report.page import picture_url, write_page
+from stitcher.report.thumbnails import cover_url, read_thumbnails
+from stitcher.report.verdict import Fact, headline, pair_facts, panorama_facts
+
+VIEWER_PIXELS = 12_000_000
+"""For all of a report's panoramas together: a few megabytes, and no more than a phone can hold."""
+
+_COVER_PIXELS = 40_000
+
+Drawn = Rendered | Rendering
+"""A panorama that was drawn with a reduced copy, to a file or to an array."""
+
+
+@dataclass(frozen=True)
+class _Section:
+    """One panorama's part of the page."""
+
+    name: str
+    picture: str
+    cover: str
+    facts: list[Fact]
+    warnings: list[dict[str, object]]
+    scene: dict[str, object]
+    """What the scripts draw."""
+
+
+def write_report(
+    path: Path,
+    alignment: Alignment,
+    drawn: Mapping[int, Drawn],
+    opened: Iterable[Photo] = (),
+    progress: Progress = silent,
+) -> None:
+    """`drawn` goes by index in the alignment. The files of photos already `opened` are not opened again."""
+    images, names = alignment.images, photo_names(alignment.images)
+    sections = [_section(alignment, index, own) for index, own in drawn.items()]
+    unplaced = [index for index, image in enumerate(images) if image.panorama is None]
+    paired = {end for index in drawn for pair in _pairs(alignment, index) for end in (pair.a, pair.b)}
+    thumbnails = read_thumbnails(alignment, sorted({*paired, *unplaced}), opened, progress)
+    left_out = [
+        {
+            "name": names[index],
+            "thumbnail": thumbnails.get(index),
+            "reason": without_folders(images[index].reason or "it is in no panorama", alignment.paths),
+        }
+        for index in unplaced
+    ]
+    data = {
+        "names": names,
+        "thumbnails": {index: asdict(own) for index, own in thumbnails.items() if index in paired},
+        "scenes": [section.scene for section in sections],
+    }
+    write_page(
+        path, "panoramas.html", headline=headline(alignment), sections=sections, left_out=left_out, data=data
+    )
+
+
+def _section(alignment: Alignment, panorama: int, drawn: Drawn) -> _Section:
+    canvas, pixels, pairs = drawn.canvas, drawn.reduced, _pairs(alignment, panorama)
+    assert pixels is not None
+    warnings: list[dict[str, object]] = [
+        {
+            "message": without_folders(concern.message, alignment.paths),
+            "at": _marker(alignment, panorama, canvas, concern),
+        }
+        for concern in dict.fromkeys([*alignment.panoramas[panorama].warnings, *drawn.joins.warnings])
+    ]
+    scene = {
+        "width": pixels.shape[1],
+        "height": pixels.shape[0],
+        "latitudes": layers.latitudes(canvas),
+        "photos": [_photo(alignment, index, canvas) for index in alignment.members(panorama)],
+        "seams": layers.seam_lines(drawn.joins),
+        "markers": [warning["at"] for warning in warnings],
+        "pairs": [_pair(alignment, pair) for pair in pairs],
+    }
+    name = drawn.path.name if isinstance(drawn, Rendered) else f"Panorama {panorama + 1}"
+    facts = panorama_facts(alignment, panorama, canvas, pairs)
+    return _Section(name, picture_url(pixels), cover_url(pixels, _COVER_PIXELS), facts, warnings, scene)
+
+
+def _pairs(alignment: Alignment, panorama: int) -> Sequence[Pair]:
+    return [pair for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
+
+
+def _photo(alignment: Alignment, index: int, canvas: Canvas) -> dict[str, object]:
+    return {
+        "index": index,
+        "at": layers.position(canvas, _middle(alignment, index)),
+        "outline": layers.outline_lines(canvas, alignment.images[index].camera),
+    }
+
+
+def _pair(alignment: Alignment, pair: Pair) -> dict[str, object]:
+    return {
+        "a": pair.a,
+        "b": pair.b,
+        "support": pair.inliers,
+        "certified": bool(pair.certified),
+        "facts": pair_facts(pair),
+        "matches": pair_matches(alignment, pair),
+    }
+
+
+def _marker(alignment: Alignment, panorama: int, canvas: Canvas, concern: Concern) -> list[float] | None:
+    """Where it shows, or else on the first of its photos. None for a warning about the whole panorama."""
+    members = alignment.members(panorama)
+    placed = [index for index in concern.photos if index in members]
+    if concern.direction is None and len(placed) in (0, len(members)):
+        return None
+    ray = _middle(alignment, placed[0]) if concern.direction is None else np.array(concern.direction)
+    return np.clip(layers.position(canvas, ray), 0, 1).tolist()
+
+
+def _middle(alignment: Alignment, index: int) -> np.ndarray:
+    """The world ray through the middle of what a photo shows."""
+    camera = alignment.images[index].camera
+    return camera.world_from_camera @ camera.bearings(camera.grid(3)[4:5])[0]

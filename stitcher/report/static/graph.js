@@ -1,0 +1,96 @@
+// The graph of photos, laid over the panorama: each photo stands where its middle lies.
+
+const NODE_RADIUS = 12;
+const GRAPH_MARGIN = 28;
+/** The graph grows, and scrolls, until a typical pair is this long. */
+const PAIR_LENGTH = 56;
+const GRAPH_HEIGHT = 380;
+const LARGEST_GRAPH = 4000;
+
+class Graph {
+  root = byId("graph");
+
+  /** `choose` is called with the position of a pair among the scene's. */
+  constructor(choose) {
+    this.choose = choose;
+  }
+
+  draw(scene, pictureUrl) {
+    this.scene = scene;
+    const places = new Map(scene.photos.map(({ index, at }) => [index, at]));
+    const steps = scene.pairs.map(({ a, b }) => stepBetween(scene, places.get(a), places.get(b)));
+    const { size, box } = this.#layout(steps);
+    const scaled = (place) => place.map((share, axis) => share * size[axis]);
+
+    const strongest = Math.max(1, ...scene.pairs.map((pair) => pair.support));
+    this.links = scene.pairs.map((pair, position) => {
+      // It is drawn from both ends, so a pair across a ring's join leaves at one side and enters at the other.
+      const [x, y] = scaled(steps[position]).map((length) => length / 2);
+      const d = `M${scaled(places.get(pair.a))}l${[x, y]}M${scaled(places.get(pair.b))}l${[-x, -y]}`;
+      const line = svg("path", { d, class: "line", "stroke-width": 1 + 3 * Math.sqrt(pair.support / strongest) });
+      const parts = [svg("title", {}, pairName(pair)), svg("path", { d, class: "reach" }), line];
+      return this.#chooser(pair.certified ? "link" : "link unproved", parts, () => position);
+    });
+    this.nodes = new Map(scene.photos.map(({ index, at }) => {
+      const [x, y] = scaled(at);
+      const circle = svg("circle", { cx: x, cy: y, r: NODE_RADIUS });
+      const parts = [svg("title", {}, data.names[index]), circle, svg("text", { x, y }, index + 1)];
+      return [index, this.#chooser("node", parts, () => this.#nextPairOf(index))];
+    }));
+
+    const picture = svg("image", { href: pictureUrl, width: size[0], height: size[1], preserveAspectRatio: "none" });
+    const attributes = { viewBox: box.join(" "), width: box[2], height: box[3] };
+    this.root.firstElementChild.replaceChildren();
+    filled(this.root.firstElementChild, attributes, [picture, ...this.links, ...this.nodes.values()]);
+  }
+
+  /** Picks a pair out, and scrolls the graph to it if need be. */
+  mark(position) {
+    this.chosen = position;
+    const { a, b } = this.scene.pairs[position];
+    this.links.forEach((link, own) => link.classList.toggle("chosen", own === position));
+    this.nodes.forEach((node, index) => node.classList.toggle("chosen", index === a || index === b));
+    const [frame, node] = [this.root, this.nodes.get(a)].map((element) => element.getBoundingClientRect());
+    if (node.left < frame.left || node.right > frame.right) this.root.scrollLeft += node.x - frame.x - frame.width / 2;
+    if (node.top < frame.top || node.bottom > frame.bottom) this.root.scrollTop += node.y - frame.y - frame.height / 2;
+  }
+
+  /** The picture's size, and the box that holds it and every photo. */
+  #layout(steps) {
+    const { width, height, photos } = this.scene;
+    const [[left, right], [top, bottom]] = [0, 1].map((axis) => {
+      const shares = photos.map(({ at }) => at[axis]);
+      return [Math.min(0, ...shares), Math.max(1, ...shares)];
+    });
+    const extent = [(right - left) * width, (bottom - top) * height];
+    const lengths = steps.map(([x, y]) => Math.hypot(x * width, y * height)).sort((a, b) => a - b);
+    const fitting = Math.min((this.root.clientWidth - 2 * GRAPH_MARGIN) / extent[0], GRAPH_HEIGHT / extent[1]);
+    const roomy = Math.min(PAIR_LENGTH / lengths[lengths.length >> 1], LARGEST_GRAPH / Math.max(...extent));
+    const scale = Math.max(fitting, roomy);
+    const corner = [left * width, top * height].map((edge) => edge * scale - GRAPH_MARGIN);
+    const sides = extent.map((side) => Math.floor(side * scale + 2 * GRAPH_MARGIN));
+    return { size: [width * scale, height * scale], box: [...corner, ...sides] };
+  }
+
+  /** Clicking a photo again and again goes through its pairs. */
+  #nextPairOf(index) {
+    const own = this.scene.pairs.flatMap(({ a, b }, position) => (a === index || b === index ? [position] : []));
+    return own.find((position) => position > this.chosen) ?? own[0] ?? this.chosen;
+  }
+
+  #chooser(className, parts, position) {
+    const group = svg("g", { class: className }, ...parts);
+    group.addEventListener("click", () => this.choose(position()));
+    return group;
+  }
+}
+
+/** From one place to another, the short way round a ring. */
+function stepBetween(scene, from, to) {
+  const x = to[0] - from[0];
+  return [scene.latitudes ? x - Math.round(x) : x, to[1] - from[1]];
+}
+
+const photoName = (index) => `${index + 1}. ${data.names[index]}`;
+
+const pairName = ({ a, b }) => `${photoName(a)} and ${photoName(b)}`;

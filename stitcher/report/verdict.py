@@ -1,0 +1,87 @@
+"""An alignment in plain words."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stitcher.model.alignment import Alignment, Pair
+from stitcher.model.camera import Camera
+from stitcher.rendering.canvas import Canvas
+from stitcher.report.page import counted
+
+
+class Fact(NamedTuple):
+    label: str
+    value: str
+    note: str = ""
+
+
+def headline(alignment: Alignment) -> str:
+    total = len(alignment.images)
+    placed = sum(image.panorama is not None for image in alignment.images)
+    count = len(alignment.panoramas)
+    result = "one panorama" if count == 1 else f"{count} panoramas"
+    if placed < total:
+        return f"{placed} of {total} photos {'makes' if placed == 1 else 'make'} {result}"
+    return {1: "One photo makes", 2: "Both photos make"}.get(total, f"All {total} photos make") + f" {result}"
+
+
+def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: Sequence[Pair]) -> list[Fact]:
+    own = alignment.panoramas[panorama]
+    cameras = [alignment.images[index].camera for index in alignment.members(panorama)]
+    is_flat = own.motion == "flat"
+    shape = "a flat scene" if is_flat else "a closed ring" if own.closed else "an open sweep"
+    projection = "seen straight on" if is_flat else f"{canvas.surface.name} projection"
+    return [
+        Fact("Placed", counted(len(cameras), "photo"), "a whole sphere" if len(canvas.poles) == 2 else shape),
+        Fact("Picture", f"{canvas.width:,} \N{MULTIPLICATION SIGN} {canvas.height:,}", projection),
+        Fact("Lens", "Not needed", "a flat scene does not show it") if is_flat else _lens(cameras),
+        Fact("Error", f"{own.rms_px:.2f} px", "root mean square, over the inliers")
+        if own.rms_px
+        else Fact("Error", "Not measured"),
+        _proof(pairs, own.certified),
+    ]
+
+
+def pair_facts(pair: Pair) -> list[Fact]:
+    return [
+        Fact("Inliers", f"{pair.inliers:,} of {pair.matches:,}", "matches that the rotation explains"),
+        Fact("Angle", f"{pair.angle_deg:.2f}°", f"noise bound {np.degrees(pair.noise_bound):.2g}°"),
+        *proof_facts(pair.cost, pair.lower_bound, pair.certified),
+    ]
+
+
+def proof_facts(cost: float, lower_bound: float, certified: bool) -> list[Fact]:
+    return [
+        Fact("Cost", f"{cost:.4f}", "truncated least squares"),
+        Fact("Lower bound", f"{lower_bound:.4f}", "no rotation costs less"),
+        Fact("Rotation", "Certified", "the bound meets the cost")
+        if certified
+        else Fact("Rotation", "Not proved", "a better one may exist"),
+    ]
+
+
+def _lens(cameras: Sequence[Camera]) -> Fact:
+    kinds = " and ".join(sorted({camera.lens for camera in cameras}))
+    degrees = _span(map(_degrees_across, cameras))
+    return Fact("Lens", f"{degrees}° across", f"{kinds}, focal length {_span(c.focal for c in cameras)} px")
+
+
+def _degrees_across(camera: Camera) -> float:
+    """In two halves, since a fisheye may pass 180."""
+    left, middle, right = camera.bearings(camera.grid(3)[3:6])
+    return float(np.degrees(np.arccos(np.clip([left @ middle, middle @ right], -1, 1)).sum()))
+
+
+def _span(values: Iterable[float]) -> str:
+    whole = sorted({round(value) for value in values})
+    return f"{whole[0]:,}" if len(whole) == 1 else f"{whole[0]:,} to {whole[-1]:,}"
+
+
+def _proof(pairs: Sequence[Pair], whole: bool) -> Fact:
+    proved = sum(pair.certified for pair in pairs)
+    if not proved:
+        return Fact("Proved", "No pair", "but all cameras together are certified" if whole else "")
+    note = "and all cameras together" if whole else "each alone, not all cameras together"
+    return Fact("Proved", f"{proved:,} of {counted(len(pairs), 'pair')}", note)
