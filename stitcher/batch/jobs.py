@@ -18,6 +18,8 @@ from stitcher.parallel import silent
 from stitcher.photos.finding import expand, find_photos, input_files, photo_files
 from stitcher.photos.masks import is_mask, read_mask
 from stitcher.pipeline import align_photos, write_panoramas
+from stitcher.report.folders import COVER_PIXELS
+from stitcher.report.page import picture_url
 from stitcher.wording import left_out_lines, panorama_facts, warning_line, written_line
 
 
@@ -82,7 +84,7 @@ def plan_jobs(
 
 def is_finished(job: Job) -> bool:
     """Whether its panoramas exist, and were made from the same files with the same options."""
-    record = _read_record(job)
+    record = read_record(job)
     try:
         outputs = [job.output.with_name(name) for name in record.get("outputs", [])]
         return (
@@ -96,7 +98,7 @@ def is_finished(job: Job) -> bool:
 
 def needed_a_look(job: Job) -> bool:
     """As `Outcome.needs_a_look`, for a job that is finished."""
-    return bool(_read_record(job).get("needs_a_look"))
+    return bool(read_record(job).get("faults"))
 
 
 def run_job(job: Job) -> Outcome:
@@ -110,7 +112,7 @@ def run_job(job: Job) -> Outcome:
 
 
 def _stitch(job: Job) -> Outcome:
-    owner = _read_record(job).get("folder", str(job.folder))
+    owner = read_record(job).get("folder", str(job.folder))
     if owner != str(job.folder) and os.path.isdir(str(owner)) and job.output.exists():  # noqa: PTH112
         raise InputError(f"{job.output} is the panorama of {owner}; use another output folder")
     photos = find_photos(job.folder, job.aligning.mask)
@@ -120,25 +122,29 @@ def _stitch(job: Job) -> Outcome:
     output = job.output
     if len(alignment.panoramas) > 1 and job.numbers_taken:  # as by folders "day" and "day-2"
         output = output.with_stem(f"{output.stem}_")
-    written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent))
+    written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent, COVER_PIXELS))
 
     alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(written)})
     concerns = [concern for own in alignment.panoramas for concern in own.warnings]
-    faults = [f"warning: {job.folder}: {warning_line(alignment, concern)}" for concern in concerns]
-    faults += left_out_lines(alignment)
+    warned, left_out = [warning_line(alignment, concern) for concern in concerns], left_out_lines(alignment)
+    facts = [panorama_facts(alignment, index) for index in range(len(written))]
     paths = [panorama.path for panorama in written]
     record = {
         "folder": str(job.folder),
         "inputs": _fingerprint(job, paths),
         "outputs": [p.name for p in paths],
-        "needs_a_look": bool(faults),
+        # For the report of this run or of a later one, which then need not decode any panorama:
+        "covers": [picture_url(own.reduced) for own in written if own.reduced is not None],
+        "facts": facts,
+        "faults": warned + left_out,
     }
     write_text(job.record, json.dumps(record))
-    lines = [f"{written_line(own)}, {panorama_facts(alignment, index)}" for index, own in enumerate(written)]
-    return Outcome(job.folder, False, (*lines, *faults), bool(faults))
+    lines = [f"{written_line(own)}, {told}" for own, told in zip(written, facts, strict=True)]
+    lines += [f"warning: {job.folder}: {line}" for line in warned]
+    return Outcome(job.folder, False, (*lines, *left_out), bool(warned or left_out))
 
 
-def _read_record(job: Job) -> dict:
+def read_record(job: Job) -> dict:
     try:
         record = json.loads(job.record.read_bytes())
     except (OSError, ValueError):

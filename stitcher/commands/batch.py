@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from stitcher.batch.index import write_batch_report
 from stitcher.batch.jobs import Outcome, is_finished, needed_a_look, plan_jobs
 from stitcher.batch.runners import run_locally, run_on_cluster
 from stitcher.commands import flags
@@ -13,6 +14,8 @@ from stitcher.commands.console import progress_bar, say
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.parallel import core_count
+from stitcher.photos.finding import input_files
+from stitcher.report.page import check_report
 
 
 @flags.with_flags(without=["json", "verbose", "save_proofs"])
@@ -31,6 +34,12 @@ def batch(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, which sees the same files."),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html", help="Also write an index, with the folders that need a look first."
+        ),
+    ] = None,
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
@@ -40,6 +49,8 @@ def batch(
     if scheduler and jobs:
         raise InputError("--jobs is for local processes; a cluster's workers set their own number")
     planned = plan_jobs(folders, output, file_type, aligning, rendering)
+    if report:
+        check_report(report, input_files([], aligning))
     waiting = [job for job in planned if not is_finished(job)]
     outcomes = (
         run_on_cluster(waiting, scheduler)
@@ -62,5 +73,8 @@ def batch(
     say(f"{len(waiting) - len(failures)} stitched, {skipped} skipped as finished, {len(failures)} failed")
     say(*(f"Has warnings: {folder}" for folder in doubtful))
     say(*(f"Failed: {outcome.folder}" for outcome in failures))
+    if report:
+        write_batch_report(report, planned, failures)
+        say(f"Wrote {report}")
     if failures or (telling.strict and doubtful):
         raise typer.Exit(1)

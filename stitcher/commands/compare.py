@@ -13,6 +13,7 @@ from stitcher.model.errors import InputError, file_error
 from stitcher.model.options import AlignOptions
 from stitcher.photos.finding import input_files
 from stitcher.photos.photo import open_photo
+from stitcher.report.page import check_report
 
 Folder = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write the pictures to this folder.")
@@ -33,16 +34,24 @@ def compare(
     ] = None,
     seed: Seed = 0,
     as_json: flags.Json = False,
+    page: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE.html", help="Also write a page that shows them side by side."),
+    ] = None,
     *,
     options: AlignOptions,
 ) -> None:
     """Run QUASAR, MSAC, RANSAC and MAGSAC++ on the same matches."""
     from stitcher.evaluate.comparison import compare_photos
+    from stitcher.evaluate.comparison_page import write_comparison
     from stitcher.evaluate.pictures import write_pictures
     from stitcher.evaluate.reports import pair_report
 
     photos = [open_photo(a), open_photo(b)]
-    paths = files_in(output, ["matches.jpg", "stitches.jpg"], input_files(photos, options))
+    inputs = input_files(photos, options)
+    paths = files_in(output, ["matches.jpg", "stitches.jpg"], inputs)
+    if page:
+        check_report(page, inputs)
     with progress_bar() as progress:
         comparison, lenses_checked = compare_photos(photos, options, matches, seed, progress)
     if not lenses_checked:
@@ -55,6 +64,9 @@ def compare(
     if paths:
         write_pictures(comparison, *paths)
         say(f"Wrote {paths[0]} and {paths[1]}")
+    if page:
+        write_comparison(page, comparison, lenses_checked)
+        say(f"Wrote {page}")
 
 
 def files_in(folder: Path | None, names: Iterable[str], inputs: Sequence[Path]) -> list[Path]:
@@ -78,12 +90,9 @@ def cell(value: float | None, form: str) -> str:
 
 
 def error_legend() -> str:
-    from stitcher.evaluate.scoring import MAX_ERROR
+    from stitcher.evaluate.scoring import LEGEND
 
-    return (
-        "Error is 1 minus the correlation of the photos' detail in the overlap that the estimator's own "
-        f"model gives. Success is an error below {MAX_ERROR}."
-    )
+    return LEGEND
 
 
 def _lines(report: dict[str, Any]) -> list[str]:

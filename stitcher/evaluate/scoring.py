@@ -16,6 +16,10 @@ from stitcher.photos.photo import Photo
 
 MAX_ERROR = 0.5
 """The photometric error below which a model counts as a success."""
+LEGEND = (
+    "Error is 1 minus the correlation of the photos' detail in the overlap that the estimator's own "
+    f"model gives. Success is an error below {MAX_ERROR}."
+)
 
 _PIXELS = 120_000
 _FINE, _COARSE, _LOCAL = 1.0, 4.0, 8.0

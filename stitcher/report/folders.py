@@ -27,7 +27,7 @@ class Card:
     name: str
     folder: Path
     covers: Sequence[Cover]
-    """None for a folder that failed."""
+    """Empty for a folder that failed."""
     notes: Sequence[str]
     """Why it needs a look: its error, its warnings and the photos that it left out."""
 

@@ -16,7 +16,7 @@ def photo_names(images: Sequence[Image]) -> list[str]:
     return [
         f"photo {index}"
         if not isinstance(image.source, Path)
-        else names[image.source] + ("" if image.frame is None else f", frame {image.frame}")
+        else names[image.source] + ("" if image.frame is None else f" frame {image.frame}")
         for index, image in enumerate(images)
     ]
 

@@ -16,11 +16,9 @@ from stitcher.report.matches import pair_matches
 from stitcher.report.names import photo_names, without_folders
 from stitcher.report.page import picture_url, write_page
 from stitcher.report.thumbnails import cover_url, read_thumbnails
-from stitcher.report.verdict import Fact, headline, pair_facts, panorama_facts
+from stitcher.report.verdict import Fact, headline, pair_facts, panorama_facts, sentence
 
-VIEWER_PIXELS = 12_000_000
-"""For all of a report's panoramas together: a few megabytes, and no more than a phone can hold."""
-
+_VIEWER_PIXELS = 12_000_000  # a few megabytes, and no more than a phone can hold
 _COVER_PIXELS = 40_000
 
 Drawn = Rendered | Rendering
@@ -40,16 +38,23 @@ class _Section:
     """What the scripts draw."""
 
 
+def viewer_pixels(report: Path | None) -> int:
+    """The size of the reduced copies that a report needs, for all its panoramas together."""
+    return _VIEWER_PIXELS if report else 0
+
+
 def write_report(
     path: Path,
     alignment: Alignment,
     drawn: Mapping[int, Drawn],
     opened: Iterable[Photo] = (),
     progress: Progress = silent,
+    about_files: Iterable[str] = (),
 ) -> None:
-    """`drawn` goes by index in the alignment. The files of photos already `opened` are not opened again."""
+    """`drawn` goes by index in the alignment. `about_files` are the warnings that belong to no panorama."""
+    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in drawn.items()})
     images, names = alignment.images, photo_names(alignment.images)
-    sections = [_section(alignment, index, own) for index, own in drawn.items()]
+    sections = [_section(alignment, names, index, own) for index, own in drawn.items()]
     unplaced = [index for index, image in enumerate(images) if image.panorama is None]
     paired = {end for index in drawn for pair in _pairs(alignment, index) for end in (pair.a, pair.b)}
     thumbnails = read_thumbnails(alignment, sorted({*paired, *unplaced}), opened, progress)
@@ -57,7 +62,9 @@ def write_report(
         {
             "name": names[index],
             "thumbnail": thumbnails.get(index),
-            "reason": without_folders(images[index].reason or "it is in no panorama", alignment.paths),
+            "reason": sentence(
+                without_folders(images[index].reason or "it is in no panorama", alignment.paths)
+            ),
         }
         for index in unplaced
     ]
@@ -67,19 +74,26 @@ def write_report(
         "scenes": [section.scene for section in sections],
     }
     write_page(
-        path, "panoramas.html", headline=headline(alignment), sections=sections, left_out=left_out, data=data
+        path,
+        "panoramas.html",
+        headline=headline(alignment),
+        sections=sections,
+        about_files=[without_folders(message, alignment.paths) for message in about_files],
+        left_out=left_out,
+        data=data,
     )
 
 
-def _section(alignment: Alignment, panorama: int, drawn: Drawn) -> _Section:
+def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: Drawn) -> _Section:
     canvas, pixels, pairs = drawn.canvas, drawn.reduced, _pairs(alignment, panorama)
     assert pixels is not None
     warnings: list[dict[str, object]] = [
         {
-            "message": without_folders(concern.message, alignment.paths),
+            "message": sentence(without_folders(concern.message, alignment.paths)),
+            "photos": [names[index] for index in concern.photos],
             "at": _marker(alignment, panorama, canvas, concern),
         }
-        for concern in dict.fromkeys([*alignment.panoramas[panorama].warnings, *drawn.joins.warnings])
+        for concern in alignment.panoramas[panorama].warnings
     ]
     scene = {
         "width": pixels.shape[1],

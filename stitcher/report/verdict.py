@@ -27,6 +27,12 @@ def headline(alignment: Alignment) -> str:
     return {1: "One photo makes", 2: "Both photos make"}.get(total, f"All {total} photos make") + f" {result}"
 
 
+def sentence(message: str) -> str:
+    """With a capital and a full stop. A message that starts with a file's name keeps its case."""
+    start = message[:1].upper() if message.partition(" ")[0].isalpha() else message[:1]
+    return start + message[1:].removesuffix(".") + "."
+
+
 def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: Sequence[Pair]) -> list[Fact]:
     own = alignment.panoramas[panorama]
     cameras = [alignment.images[index].camera for index in alignment.members(panorama)]
