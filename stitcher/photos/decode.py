@@ -1,22 +1,21 @@
 """Decoding a photo's pixels, at full size or reduced."""
 
 import io
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
-import simplejpeg
 
 from stitcher.model.errors import InputError, file_error
 from stitcher.model.masks import UNUSED
-from stitcher.photos.colour import cmyk_to_srgb
-from stitcher.photos.photo import Photo, open_image
+from stitcher.photos.colour import grey_to_srgb
+from stitcher.photos.header import open_image
+from stitcher.photos.jpeg import decode_jpeg
+from stitcher.photos.photo import Photo, blaming
+from stitcher.photos.png import without_long_text
+from stitcher.photos.raw import decode_raw
 from stitcher.photos.tiff import decode_tiff
-
-# libjpeg's warnings that mean that part of the picture is missing. Its other warnings are harmless.
-_LOST_DATA = ("premature end", "bad huffman", "bad arithmetic", "instead of rst")
 
 # For each EXIF orientation: whether to transpose, and then to mirror in x and in y.
 _TURNS = {
@@ -64,8 +63,11 @@ def decode(photo: Photo, scale: float = 1.0) -> Raster:
         pixels, size, extent, overhang = cv2.transpose(pixels), size[::-1], extent[::-1], overhang[::-1]
     if any(mirror):
         pixels = cv2.flip(pixels, -1 if all(mirror) else int(mirror[0]))
+    rgb, alpha = _split_alpha(pixels)
+    if photo.grey_profile:
+        rgb = grey_to_srgb(rgb, photo.grey_profile)
     ratio = size / extent
-    raster = Raster(*_split_alpha(pixels), scale=ratio, offset=(0.5 + overhang * mirror) * ratio - 0.5)
+    raster = Raster(rgb, alpha, scale=ratio, offset=(0.5 + overhang * mirror) * ratio - 0.5)
     return raster if photo.mask is None else without(raster, photo.mask == UNUSED)
 
 
@@ -85,45 +87,20 @@ def _decode_file(photo: Photo, path: Path, scale: float) -> tuple[np.ndarray, in
         data = path.read_bytes()
     except OSError as error:
         raise file_error(path, "read", error) from error
-    try:
+    with blaming(path):
         if photo.format == "JPEG":
-            return _decode_jpeg(data, scale)
+            return decode_jpeg(data, scale)
+        if photo.format == "RAW":
+            return decode_raw(data, scale, photo.white_balance)
         if photo.format == "TIFF":
             return decode_tiff(data), 1
+        if photo.format == "PNG":
+            data = without_long_text(data)
         return (_decode_deep if photo.bits == 16 else _decode_with_pillow)(photo, data), 1
-    except MemoryError:
-        raise
-    except Exception as error:  # the codecs raise a dozen types on damaged data
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(f"{path}: the image is truncated or damaged ({cause})") from error
-
-
-def _decode_jpeg(data: bytes, scale: float) -> tuple[np.ndarray, int]:
-    height, width, colour_space, _ = simplejpeg.decode_jpeg_header(data, strict=False)
-    reduction = next(factor for factor in (8, 4, 2, 1) if scale * factor <= 1 or factor == 1)
-    is_cmyk = colour_space in {"CMYK", "YCCK"}
-    options = {
-        "colorspace": "CMYK" if is_cmyk else "RGB",
-        "min_width": math.ceil(width / reduction),
-        "min_height": math.ceil(height / reduction),
-        "min_factor": reduction,
-    }
-    try:
-        pixels = simplejpeg.decode_jpeg(data, strict=True, **options)
-    except ValueError as warning:
-        # Only the first warning is reported, so a harmless one may hide a missing end-of-image marker.
-        if any(sign in str(warning).lower() for sign in _LOST_DATA):
-            raise
-        if data.rfind(b"\xff\xd9") < data.rfind(b"\xff\xda"):
-            raise ValueError("it has no end marker") from warning
-        pixels = simplejpeg.decode_jpeg(data, strict=False, **options)
-    if is_cmyk:  # JPEG stores ink inverted
-        pixels = cmyk_to_srgb(255 - pixels, open_image(io.BytesIO(data)).info.get("icc_profile"))
-    return pixels, reduction
 
 
 def _decode_with_pillow(photo: Photo, data: bytes) -> np.ndarray:
-    image = open_image(io.BytesIO(data))
+    image = open_image(io.BytesIO(data), photo.format)
     mode = "RGBA" if photo.has_alpha else "RGB"
     return np.asarray(image if image.mode == mode else image.convert(mode))
 
@@ -134,7 +111,7 @@ def _decode_deep(photo: Photo, data: bytes) -> np.ndarray:
         from pillow_heif import open_heif
 
         return np.array(open_heif(io.BytesIO(data), convert_hdr_to_8bit=False))
-    open_image(io.BytesIO(data)).verify()  # or libpng would print its own complaints
+    open_image(io.BytesIO(data), photo.format).verify()  # or libpng would print its own complaints
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None or pixels.dtype != np.uint16:
         raise ValueError("its 16-bit samples cannot be decoded")

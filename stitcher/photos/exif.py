@@ -9,7 +9,7 @@ from datetime import datetime
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from stitcher.photos.xmp import Gimbal, read_gimbal
+from stitcher.photos.xmp import Gimbal, properties, read_gimbal
 
 SOFTWARE = "quasar-stitch"
 """The Software tag of our own panoramas, by which a later run tells them from photos."""
@@ -17,6 +17,8 @@ SOFTWARE = "quasar-stitch"
 _FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
 _MM_PER_UNIT = {2: 25.4, 3: 10.0, 4: 1.0, 5: 0.001}
 _AUTO_BRACKET = 2
+_ADOBE_RGB, _UNCALIBRATED = 2, 0xFFFF
+_TIFF = "http://ns.adobe.com/tiff/1.0/"
 
 
 @dataclass(frozen=True)
@@ -43,24 +45,34 @@ class Exif:
     """By the camera's clock, with no time zone."""
     gimbal: Gimbal | None = None
     xmp: bytes = b""
+    adobe_rgb: bool = False
+    """Whether the tags name that colour space, which counts where the file holds no profile."""
+
+
+def is_whole_sensor(width: int, height: int) -> bool:
+    """Whether a photo has the shape of a sensor, from 5:4 to 3:2, and not of a crop such as 16:9 or 1:1."""
+    return 1.2 < max(width, height) / min(width, height) < 1.56
 
 
 def focal_from_35mm(focal_35mm: float, width: int, height: int) -> float:
-    """A 35 mm equivalent focal length in pixels. The equivalence is one of diagonals."""
-    return focal_35mm * math.hypot(width, height) / _FULL_FRAME_DIAGONAL_MM
+    """A 35 mm equivalent focal length in pixels. The equivalence is one of the whole sensors' diagonals.
+
+    A crop is taken to be the largest of its shape on a 4:3 sensor, as phones have.
+    """
+    long, short = max(width, height), min(width, height)
+    diagonal = math.hypot(long, short) if is_whole_sensor(long, short) else 5 * max(long / 4, short / 3)
+    return focal_35mm * diagonal / _FULL_FRAME_DIAGONAL_MM
 
 
-def read_exif(image: Image.Image) -> Exif:
-    xmp = image.info.get("xmp")
-    xmp = xmp if isinstance(xmp, bytes) else b""
+def read_exif(data: bytes, xmp: bytes, size: tuple[int, int]) -> Exif:
+    """From a block of EXIF data and a packet of XMP, either of which may be empty, for pixels of `size`."""
+    tags = Image.Exif()
     try:
-        tags = Image.Image.getexif(image)  # PNG's own method would decode the whole image
-        details = dict(tags.get_ifd(IFD.Exif))
+        tags.load(data)
+        first, details = dict(tags), dict(tags.get_ifd(IFD.Exif))
     except Exception:  # Pillow's parser has no one error type
         return Exif(gimbal=read_gimbal(xmp), xmp=xmp)
-    orientation = tags.get(Base.Orientation, 1)
-    if orientation not in range(1, 9) or image.format == "HEIF":  # its decoder turns the pixels itself
-        orientation = 1
+    orientation = _number(first.get(Base.Orientation, properties(xmp, _TIFF).get("Orientation")))
 
     focal_mm = _positive(details.get(Base.FocalLength))
     focal_35mm = _positive(details.get(Base.FocalLengthIn35mmFilm))
@@ -68,24 +80,25 @@ def read_exif(image: Image.Image) -> Exif:
     unit = _MM_PER_UNIT.get(int(_positive(details.get(Base.FocalPlaneResolutionUnit)) or 2))
     focal_px = None
     if focal_35mm:
-        focal_px = focal_from_35mm(focal_35mm, *image.size)
+        focal_px = focal_from_35mm(focal_35mm, *size)
     elif focal_mm and resolution and unit:
         # The resolution refers to the size that the camera recorded, which resizing often leaves in place.
         recorded = max(_positive(details.get(tag)) for tag in (Base.ExifImageWidth, Base.ExifImageHeight))
-        focal_px = focal_mm * resolution / unit * (max(image.size) / recorded if recorded else 1)
+        focal_px = focal_mm * resolution / unit * (max(size) / recorded if recorded else 1)
 
     return Exif(
-        orientation=int(orientation),
+        orientation=int(orientation) if orientation and orientation in range(1, 9) else 1,
         focal_px=focal_px,
-        lens=(str(tags.get(Base.Model, "")), focal_mm, focal_35mm),
-        software=str(tags.get(Base.Software, "")),
-        data=image.info.get("exif") or _serialised(tags),
+        lens=(str(first.get(Base.Model, "")), focal_mm, focal_35mm),
+        software=str(first.get(Base.Software, "")),
+        data=data,
         exposure=_exposure(details),
         exposure_bias=_number(details.get(Base.ExposureBiasValue)),
         auto_bracket=details[Base.ExposureMode] == _AUTO_BRACKET if Base.ExposureMode in details else None,
         taken=_taken(details),
         gimbal=read_gimbal(xmp),
         xmp=xmp,
+        adobe_rgb=_is_adobe_rgb(tags, details),
     )
 
 
@@ -111,12 +124,15 @@ def _taken(details: Mapping[int, object]) -> datetime | None:
         return None
 
 
-def _serialised(tags: Image.Exif) -> bytes:
-    """TIFF has no block of EXIF data to keep: its tags are the file's own."""
+def _is_adobe_rgb(tags: Image.Exif, details: Mapping[int, object]) -> bool:
+    """The camera file system standard, DCF, marks it by an uncalibrated colour space and the index R03."""
     try:
-        return tags.tobytes() if tags else b""
+        return details.get(Base.ColorSpace) == _ADOBE_RGB or (
+            details.get(Base.ColorSpace) == _UNCALIBRATED
+            and tags.get_ifd(IFD.Interop).get(Base.InteropIndex) == "R03"
+        )
     except Exception:
-        return b""
+        return False
 
 
 def _number(value: object) -> float | None:

@@ -12,8 +12,10 @@ import numpy as np
 from stitcher.model.errors import InputError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import SOFTWARE
+from stitcher.photos.header import image_format
 from stitcher.photos.masks import is_mask, masks_beside, with_given_masks
-from stitcher.photos.photo import RAW_SUFFIXES, Photo, image_format, open_photo, wrap_array
+from stitcher.photos.photo import Photo, open_photo, wrap_array
+from stitcher.photos.raw import RAW_SUFFIXES
 
 MAX_PHOTOS = 5000
 
@@ -27,7 +29,8 @@ def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) ->
     """Open the headers of the photos named, each once, in the order given.
 
     A file that is named must be a photo. A folder or a wildcard gives its photos in natural order, and
-    passes over everything else, our own earlier panoramas included. Each photo has the `mask` and its own.
+    passes over everything else, our own earlier panoramas included. It gives RAW files only if it has no
+    other photos. Each photo has the `mask` and its own.
     """
     photos: dict[object, Photo] = {}
     single = isinstance(sources, str | os.PathLike) or (isinstance(sources, np.ndarray) and sources.ndim < 4)
@@ -48,8 +51,8 @@ def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) ->
 def _originals(photos: list[Photo]) -> list[Photo]:
     # A shell that expands *.jpg names the last run's panorama too.
     originals = [photo for photo in photos if not _is_panorama(photo)]
-    if len(originals) < 2:
-        return photos
+    if photos and not originals:
+        raise _panoramas_error(photos)
     for photo in filter(_is_panorama, photos):
         warnings.warn(
             f"{photo.name}: left out, as it is a panorama from an earlier run", StitchWarning, stacklevel=5
@@ -77,9 +80,9 @@ def expand(path: Path) -> list[Path]:
 
 
 def photo_files(paths: Iterable[Path]) -> list[Path]:
-    """Those that seem to be photos, in natural order."""
-    visible = (path for path in paths if not (path.name.startswith(".") or path.is_dir() or is_mask(path)))
-    return sorted(filter(_looks_like_photo, visible), key=natural_key)
+    """Those that seem to be photos, in natural order: the RAW files only if there are no others."""
+    visible = _visible(paths)
+    return list(filter(_looks_like_photo, visible)) or list(filter(_looks_raw, visible))
 
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
@@ -104,15 +107,26 @@ def _photos_at(path: Path) -> list[Photo]:
 
 
 def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
-    chosen = photo_files(paths)
-    _check_count(len(chosen), origin)
-    photos = [photo for photo in map(open_photo, chosen) if not _is_panorama(photo)]
-    if not photos:
-        for path in sorted(paths):
-            if path.suffix.lower() in RAW_SUFFIXES and not path.name.startswith("."):
-                open_photo(path)  # says what to do with RAW files
-        raise InputError(f"{origin}: holds no photos (JPEG, PNG, TIFF, WebP or HEIC)")
-    return photos
+    panoramas: list[Photo] = []
+    for is_wanted in (_looks_like_photo, _looks_raw):
+        chosen = list(filter(is_wanted, _visible(paths)))
+        _check_count(len(chosen), origin)
+        opened = list(map(open_photo, chosen))
+        if photos := [photo for photo in opened if not _is_panorama(photo)]:
+            return photos
+        panoramas += opened
+    if panoramas:
+        raise _panoramas_error(panoramas)
+    raise InputError(f"{origin}: holds no photos (JPEG, PNG, TIFF, WebP, HEIC or RAW)")
+
+
+def _visible(paths: Iterable[Path]) -> list[Path]:
+    shown = (path for path in paths if not (path.name.startswith(".") or path.is_dir() or is_mask(path)))
+    return sorted(shown, key=natural_key)
+
+
+def _looks_raw(path: Path) -> bool:
+    return path.suffix.lower() in RAW_SUFFIXES
 
 
 def _looks_like_photo(path: Path) -> bool:
@@ -130,6 +144,12 @@ def _looks_like_photo(path: Path) -> bool:
 
 def _is_panorama(photo: Photo) -> bool:
     return photo.exif.software == SOFTWARE
+
+
+def _panoramas_error(panoramas: list[Photo]) -> InputError:
+    others = len(panoramas) - 1
+    what = f" and {others} more: are panoramas" if others else ": is a panorama"
+    return InputError(f"{panoramas[0].name}{what} from an earlier run; stitch the original photos")
 
 
 def _check_count(count: int, origin: object) -> None:

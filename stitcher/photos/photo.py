@@ -1,36 +1,25 @@
 """What is known of a photo from its header alone."""
 
-import importlib
-import io
-import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image
 
 from stitcher.model.errors import InputError, file_error
 from stitcher.model.masks import UNUSED
-from stitcher.photos.exif import Exif, read_exif
+from stitcher.photos.exif import Exif
+from stitcher.photos.header import Header, UnusableError, image_format, pillow_header
+from stitcher.photos.profiles import adobe_rgb, usable_profile
+from stitcher.photos.raw import is_raw, raw_header
+from stitcher.photos.tiff import tiff_header
 
 MAX_PHOTO_PIXELS = 500_000_000
 MAX_PHOTO_SIDE = 32_766  # the most that cv2.remap can sample from
 MIN_PHOTO_SIDE = 16
-
-_RAW_SUFFIXES = ".3fr .arw .cr2 .cr3 .crw .dng .iiq .mrw .nef .nrw .orf .pef .raf .raw .rw2 .sr2 .srw .x3f"
-RAW_SUFFIXES = frozenset(_RAW_SUFFIXES.split())
-
-_FORMATS = {
-    "JPEG": (rb"\xff\xd8", "PIL.JpegImagePlugin", "JpegImageFile"),
-    "PNG": (rb"\x89PNG", "PIL.PngImagePlugin", "PngImageFile"),
-    "TIFF": (rb"II[*+]\0|MM\0[*+]", "PIL.TiffImagePlugin", "TiffImageFile"),
-    "WEBP": (rb"RIFF....WEBP", "PIL.WebPImagePlugin", "WebPImageFile"),
-    "HEIF": (rb"....ftyp(he|mi|ms)", "pillow_heif", "HeifImageFile"),
-}
-
-_WIDTH, _HEIGHT, _BITS_PER_SAMPLE, _SAMPLE_FORMAT, _DNG_VERSION = 256, 257, 258, 339, 50706
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +41,10 @@ class Photo:
     """Its usable area, as `model.masks` describes. What is `UNUSED` decodes as transparent."""
     frame: int | None = None
     """Which frame it is, where `source` is a video."""
+    grey_profile: bytes | None = None
+    """The profile of a grey file, by which it decodes to sRGB."""
+    white_balance: tuple[float, ...] | None = None
+    """The gains of red, green, blue and the second green with which a RAW file is developed."""
 
     @property
     def has_holes(self) -> bool:
@@ -63,15 +56,25 @@ def open_photo(path: Path) -> Photo:
     """Read a file's header. The format is told from the content, not from the name."""
     try:
         with path.open("rb") as file:
-            head = file.read(32)
-            if not head:
-                raise InputError(f"{path}: the file is empty")
-            if head[8:10] == b"CR" or head[4:11] == b"ftypcrx" or head.startswith(b"FUJIFILM"):
-                raise _raw_error(path)
-            photo = _read_header(path, file, head)
+            header = _read_header(path, file)
     except OSError as error:
         raise file_error(path, "read", error) from error
-    _check_size(photo)
+    width, height = header.size[::-1] if header.exif.orientation > 4 else header.size
+    named = adobe_rgb() if header.exif.adobe_rgb and not header.profile and header.format != "RAW" else None
+    photo = Photo(
+        path,
+        str(path),
+        width,
+        height,
+        format=header.format,
+        bits=16 if header.bits > 8 else 8,
+        has_alpha=header.has_alpha,
+        icc_profile=usable_profile(header.profile, b"RGB ") or named,
+        exif=header.exif,
+        grey_profile=usable_profile(header.profile, b"GRAY"),
+        white_balance=header.white_balance,
+    )
+    check_size(photo)
     return photo
 
 
@@ -83,96 +86,37 @@ def wrap_array(pixels: np.ndarray, name: str) -> Photo:
         raise InputError(f"{name}: expected uint8 or uint16 pixels, got {pixels.dtype}")
     height, width = pixels.shape[:2]
     photo = Photo(pixels, name, width, height, bits=8 * pixels.itemsize, has_alpha=pixels.shape[2:] == (4,))
-    _check_size(photo)
+    check_size(photo)
     return photo
 
 
-def image_format(head: bytes) -> str | None:
-    """The format of a file that starts with these 32 bytes, if it is one that we read."""
-    return next(
-        (name for name, (signature, *_) in _FORMATS.items() if re.match(signature, head, re.DOTALL)), None
-    )
-
-
-def open_image(file: BinaryIO) -> Image.Image:
-    """Pillow's lazy image for a file in one of our formats.
-
-    The format's class is called directly because `Image.open` applies a process-wide limit on pixels
-    that phone cameras exceed; `MAX_PHOTO_PIXELS` takes its place.
-    """
-    file.seek(0)
-    _, module, name = _FORMATS[str(image_format(file.read(32)))]
-    file.seek(0)
-    return getattr(importlib.import_module(module), name)(file)
-
-
-def _read_header(path: Path, file: BinaryIO, head: bytes) -> Photo:
-    named_raw = path.suffix.lower() in RAW_SUFFIXES
-    if image_format(head) is None:
-        raise (
-            _raw_error(path)
-            if named_raw
-            else InputError(f"{path}: not a JPEG, PNG, TIFF, WebP or HEIC image")
-        )
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Whatever a parser or a codec raises, of a dozen types, becomes one line about the file."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # Pillow warns about every flaw in EXIF data
-            image = open_image(file)
-            tags = getattr(image, "tag_v2", {})
-            exif = read_exif(image)
-    except Exception as error:  # the parsers raise a dozen types on damaged headers
-        if named_raw:
-            raise _raw_error(path) from error
-        if str(error) == "unknown pixel mode":
-            raise _samples_error(path) from error
-        raise InputError(f"{path}: the image is truncated or damaged ({error})".strip()) from error
-    if image.format == "TIFF" and (named_raw or _DNG_VERSION in tags):
-        raise _raw_error(path)
-
-    bits = {
-        "PNG": head[24] if len(head) > 24 else 8,
-        "TIFF": np.max(tags.get(_BITS_PER_SAMPLE, 8)),
-        "HEIF": image.info.get("bit_depth", 8),
-    }.get(str(image.format), 8)
-    if bits > 16 or np.max(tags.get(_SAMPLE_FORMAT, 1)) != 1:
-        raise _samples_error(path)
-
-    stored = (tags[_WIDTH], tags[_HEIGHT]) if image.format == "TIFF" else image.size  # Pillow turns a TIFF's
-    width, height = stored[::-1] if exif.orientation > 4 else stored
-    profile = image.info.get("icc_profile")
-    return Photo(
-        path,
-        str(path),
-        width,
-        height,
-        format=str(image.format),
-        bits=16 if bits > 8 else 8,
-        has_alpha=image.has_transparency_data,
-        icc_profile=profile if _is_rgb_profile(profile) else None,
-        exif=exif,
-    )
+        yield
+    except UnusableError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"{path}: the image is truncated or damaged ({cause})") from error
 
 
-def _is_rgb_profile(profile: object) -> bool:
-    if not isinstance(profile, bytes) or profile[16:20] != b"RGB ":
-        return False
-    from PIL import ImageCms
-
-    try:
-        ImageCms.ImageCmsProfile(io.BytesIO(profile))
-    except OSError:
-        return False
-    return True
-
-
-def _raw_error(path: Path) -> InputError:
-    return InputError(f"{path}: is a camera RAW file; develop it to TIFF or JPEG first")
+def _read_header(path: Path, file: BinaryIO) -> Header:
+    head = file.read(32)
+    with blaming(path), warnings.catch_warnings(action="ignore"):  # Pillow warns of every flaw in EXIF data
+        if not head:
+            raise UnusableError("the file is empty")
+        if is_raw(file, head, path.suffix):
+            return raw_header(file)
+        if (kind := image_format(head)) is None:
+            raise UnusableError("not a JPEG, PNG, TIFF, WebP, HEIC or RAW image")
+        return tiff_header(file) if kind == "TIFF" else pillow_header(file, kind, head)
 
 
-def _samples_error(path: Path) -> InputError:
-    return InputError(f"{path}: has floating-point or other unusual samples; save it as 8-bit or 16-bit RGB")
-
-
-def _check_size(photo: Photo) -> None:
+def check_size(photo: Photo) -> None:
     size = f"{photo.name}: {photo.width} x {photo.height} pixels"
     if photo.width * photo.height > MAX_PHOTO_PIXELS or max(photo.width, photo.height) > MAX_PHOTO_SIDE:
         raise InputError(

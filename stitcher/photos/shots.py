@@ -1,8 +1,11 @@
 """Putting photos to an alignment: its own again, or another set from the same fixed rig."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
@@ -31,7 +34,20 @@ def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable
                 f"a different shape from the {camera.width} x {camera.height} that was aligned"
             )
         photos.append(replace(photo, mask=alignment.images[index].mask))
-    return photos
+    return _with_one_white_balance(photos)
+
+
+def _with_one_white_balance(photos: Sequence[Photo]) -> list[Photo]:
+    """RAW files get the median of their camera's gains, which mean nothing for another model's sensor."""
+    gains = defaultdict(list)
+    for photo in photos:
+        if photo.white_balance:
+            gains[photo.exif.lens[:1]].append(photo.white_balance)
+    medians = {model: tuple(np.median(own, axis=0).tolist()) for model, own in gains.items()}
+    return [
+        replace(photo, white_balance=medians[photo.exif.lens[:1]]) if photo.white_balance else photo
+        for photo in photos
+    ]
 
 
 def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:

@@ -1,16 +1,40 @@
-"""Decoding TIFF. Pillow drops the low byte of 16-bit colour, and OpenCV scrambles separate planes."""
+"""Reading TIFF. Pillow drops the low byte of 16-bit colour, and OpenCV scrambles separate planes."""
 
 import io
 import logging
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from stitcher.photos.colour import cmyk_to_srgb
+from stitcher.photos.directories import exif_block, read_directory, xmp_packet
+from stitcher.photos.exif import read_exif
+from stitcher.photos.header import Header, UnusableError
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what it logs, we raise or can ignore
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _PREMULTIPLIED, _ALPHA = 1, 2
+_CHANNELS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4, _YCBCR: 3}
+_UNSIGNED = 1
+
+
+def tiff_header(file: BinaryIO) -> Header:
+    import tifffile
+
+    file.seek(0)
+    with tifffile.TiffFile(file) as tiff:
+        page = tiff.pages.first
+        profile = page.iccprofile
+    if not isinstance(page.bitspersample, int) or page.bitspersample > 16 or page.sampleformat != _UNSIGNED:
+        raise UnusableError("has floating-point or other unusual samples; save it as 8-bit or 16-bit RGB")
+    is_jpeg = page.compression == tifffile.COMPRESSION.JPEG
+    if page.photometric not in _CHANNELS or (page.photometric == _YCBCR and not is_jpeg):
+        raise UnusableError("its colours are not grey, RGB or CMYK; save it as RGB")
+    size = int(page.imagewidth), int(page.imagelength)
+    first, order = read_directory(file)
+    exif = read_exif(exif_block(first, order), xmp_packet(first), size)
+    return Header("TIFF", size, page.bitspersample, exif, _alpha_kind(page) is not None, profile)
 
 
 def decode_tiff(data: bytes) -> np.ndarray:
@@ -24,29 +48,30 @@ def decode_tiff(data: bytes) -> np.ndarray:
         planes = page.asarray(maxworkers=1).reshape(page.shaped)[:, 0]
         samples = np.moveaxis(planes, 0, -1).reshape(*planes.shape[1:3], -1)
         kind, profile, palette = int(page.photometric), page.iccprofile, page.colormap
-    if kind == _PALETTE and palette is not None:
-        return (palette.T[samples[..., 0].astype(int)] >> 8).astype(np.uint8)
-
     dtype = np.uint16 if page.bitspersample > 8 else np.uint8
     white = np.iinfo(dtype).max
+    indices = samples[..., 0]
     if page.bitspersample not in {8, 16}:
         samples = (samples * np.float32(white / (2**page.bitspersample - 1))).round().astype(dtype)
-    if kind == _CMYK:
-        ink = (samples[..., :4] // (white // 255)).astype(np.uint8)
-        return np.multiply(cmyk_to_srgb(ink, profile), white // 255, dtype=dtype)
-    if kind in {_WHITE_IS_ZERO, _BLACK_IS_ZERO}:
-        colour, extra = (
-            white - samples[..., :1] if kind == _WHITE_IS_ZERO else samples[..., :1],
-            samples[..., 1:2],
-        )
-    elif kind == _RGB or (kind == _YCBCR and page.compression == tifffile.COMPRESSION.JPEG):
-        colour, extra = samples[..., :3], samples[..., 3:4]
-    else:
-        raise ValueError("its colours are not grey, RGB or CMYK")
-
-    meaning = page.extrasamples[0] if page.extrasamples else _ALPHA
-    if not extra.size or meaning not in {_PREMULTIPLIED, _ALPHA}:
-        return np.ascontiguousarray(colour)
+    colour, extra = np.split(samples, [_CHANNELS[kind]], axis=2)
+    alpha, meaning = extra[..., :1], _alpha_kind(page)
     if meaning == _PREMULTIPLIED:
-        colour = np.minimum(colour * (np.float32(white) / extra.clip(1)), white).round().astype(dtype)
-    return np.dstack([np.broadcast_to(colour, (*colour.shape[:2], 3)), extra])
+        colour = np.minimum(colour * (np.float32(white) / alpha.clip(1)), white).round().astype(dtype)
+
+    if kind == _PALETTE and palette is not None:
+        colour = (palette.T[indices.astype(int)] >> (8 if white == 255 else 0)).astype(dtype)
+    elif kind == _CMYK:
+        ink = (colour // (white // 255)).astype(np.uint8)
+        colour = np.multiply(cmyk_to_srgb(ink, profile), white // 255, dtype=dtype)
+    elif kind == _WHITE_IS_ZERO:
+        colour = white - colour
+    if meaning is None:
+        return np.ascontiguousarray(colour)
+    return np.dstack([np.broadcast_to(colour, (*colour.shape[:2], 3)), alpha])
+
+
+def _alpha_kind(page: Any) -> int | None:
+    """What the first sample after the colours means, if it is an alpha."""
+    meaning = page.extrasamples[0] if page.extrasamples else _ALPHA
+    has_extra = page.samplesperpixel > _CHANNELS[page.photometric]
+    return meaning if has_extra and meaning in {_PREMULTIPLIED, _ALPHA} else None

@@ -99,6 +99,7 @@ FORMS = {  # how to save it, what it holds, and the mean error that its codec ma
     "palette TIFF": (pillow("TIFF", mode="P"), RGB, 4),
     "inverted grey TIFF": (tiff(255 - RGB[..., 0], photometric="miniswhite"), GREY, 0),
     "16-bit LZW TIFF": (tiff(DEEP, compression="lzw", predictor=True), DEEP, 0),
+    "big-endian BigTIFF": (tiff(DEEP, bigtiff=True, byteorder=">"), DEEP, 0),
     "WebP": (pillow("WEBP", lossless=True), RGB, 0),
     "HEIC": (heic(), RGB, 1.5),
     "10-bit HEIC": (heic(DEEP), DEEP, 400),
@@ -123,6 +124,8 @@ def test_every_form_decodes_to_its_pixels_in_silence(tmp_path, capfd, form):
         pillow("PNG", np.dstack([RGB[..., 0], ALPHA])),
         pillow("WEBP", np.dstack([RGB, ALPHA]), lossless=True),
         pillow("TIFF", np.dstack([RGB, ALPHA])),
+        tiff(np.dstack([DEEP[..., 0], ALPHA * np.uint16(257)]), photometric="minisblack", extrasamples=[2]),
+        tiff(np.dstack([255 - RGB, 0 * ALPHA, ALPHA]), photometric="separated", extrasamples=[2]),
         png16(np.dstack([DEEP[..., ::-1], ALPHA.astype(np.uint16) * 257])),
         tiff(
             np.dstack([DEEP, ALPHA.astype(np.uint16) * 257]), photometric="rgb", extrasamples=["unassalpha"]
@@ -198,6 +201,31 @@ def test_a_truncated_file_is_refused_in_silence(tmp_path, capfd, form, kept):
     path.write_bytes(path.read_bytes()[: max(16, int(kept * path.stat().st_size))])
     with pytest.raises(InputError, match=r"cut\.img: the image is truncated or damaged[^\n]*$"):
         decode(open_photo(path), 0.5)
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14])
+def test_packed_tiff_samples_are_scaled_to_16_bits(tmp_path, bits):
+    levels = DEEP[..., 0] >> (16 - bits)
+    rows = np.packbits((levels[..., None] >> np.arange(bits)[::-1] & 1).reshape(75, -1).astype(bool), axis=1)
+    tifffile.imwrite(path := tmp_path / "a.tif", rows, metadata=None)
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        file.pages.first.tags["ImageWidth"].overwrite(101)
+        file.pages.first.tags["BitsPerSample"].overwrite(bits)
+    assert np.abs(decode(open_photo(path)).rgb[..., 0] - levels * (65535 / (2**bits - 1))).max() < 0.51
+
+
+@pytest.mark.parametrize("pixels", [RGB, DEEP])
+@pytest.mark.parametrize("where", [33, -12])
+def test_a_png_with_long_text_is_read_and_keeps_its_other_text(tmp_path, capfd, pixels, where):
+    def chunk(kind, body):
+        return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
+
+    data, history = cv2.imencode(".png", pixels[..., ::-1])[1].tobytes(), zlib.compress(b"edit " * 2_000_000)
+    data = data[:33] + chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + b"<x/>") + data[33:]
+    text = chunk(b"zTXt", b"History\0\0" + history) + chunk(b"iTXt", b"More\0\1\0\0\0" + history)
+    photo = opened(tmp_path, lambda path: path.write_bytes(data[:where] + text + data[where:]))
+    assert np.array_equal(decode(photo).rgb, pixels) and photo.exif.xmp == b"<x/>"
     assert capfd.readouterr().err == ""
 
 

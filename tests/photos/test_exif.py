@@ -1,10 +1,17 @@
+import io
 from datetime import datetime
 
+import numpy as np
 import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image, PngImagePlugin
 from PIL.ExifTags import IFD, Base
 from PIL.TiffImagePlugin import IFDRational
 
+from stitcher.photos.directories import exif_block, read_directory
+from stitcher.photos.exif import focal_from_35mm, read_exif
 from stitcher.photos.photo import open_photo
 from stitcher.photos.xmp import read_gimbal
 
@@ -66,3 +73,42 @@ def test_entities_are_not_expanded_and_nonsense_is_no_gimbal():
     assert read_gimbal(b'<!DOCTYPE x [<!ENTITY a "5">]>' + ELEMENTS.replace(b"-9.20", b"&a;")) is None
     assert read_gimbal(ELEMENTS.replace(b"-9.20", b"nan")) is None
     assert read_gimbal(ATTRIBUTES.replace(b"GimbalYaw", b"FlightYaw")) is None
+
+
+@pytest.mark.parametrize("size", [(1280, 960), (1280, 720), (720, 1280), (960, 960)])
+def test_a_35mm_focal_length_is_for_the_whole_sensor(size):
+    assert focal_from_35mm(26, *size) == pytest.approx(961.5, abs=0.1)
+
+
+@pytest.mark.parametrize("bigtiff", [False, True])
+@pytest.mark.parametrize("byteorder", "<>")
+def test_the_tags_of_every_kind_of_tiff(tmp_path, bigtiff, byteorder):
+    tags = [(274, "H", 1, 6, True), (33432, "s", 0, "© Å".encode(), True), (33434, "2I", 1, (1, 4), True)]
+    pixels = np.zeros((16, 32), np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, bigtiff=bigtiff, byteorder=byteorder, extratags=tags)
+    photo = open_photo(tmp_path / "a.tif")
+    assert (photo.width, photo.exif.exposure) == (16, 0.25) and "© Å".encode() in photo.exif.data
+
+
+def nested_tags():
+    exif = Image.Exif()
+    exif[Base.Model] = "A camera"
+    exif[IFD.Exif] = {Base.ColorSpace: 0xFFFF, Base.ExposureTime: 0.5, IFD.Interop: {1: "R03"}}
+    exif[IFD.GPSInfo] = {1: "N", 2: (1.0, 2.0, 3.0)}
+    return exif.tobytes()[6:]
+
+
+def test_nested_directories_are_copied():
+    exif = read_exif(exif_block(*read_directory(io.BytesIO(nested_tags()))), b"", (32, 16))
+    (tags := Image.Exif()).load(exif.data)
+    assert (exif.lens[0], exif.exposure, exif.adobe_rgb) == ("A camera", 0.5, True)
+    assert tags.get_ifd(IFD.GPSInfo) == {1: "N", 2: (1, 2, 3)}
+
+
+@pytest.mark.filterwarnings("ignore")
+@given(st.dictionaries(st.integers(0, len(nested_tags()) - 1), st.integers(0, 255)), st.integers(0, 300))
+def test_damaged_directories_give_a_sound_block(changes, length):
+    data = bytes(changes.get(index, byte) for index, byte in enumerate(nested_tags()))[:length]
+    block = exif_block(*read_directory(io.BytesIO(data)))
+    assert exif_block(*read_directory(io.BytesIO(block[6:]))) == block
+    assert read_exif(block, b"", (32, 16)).orientation in range(1, 9)

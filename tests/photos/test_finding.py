@@ -1,10 +1,13 @@
 import shutil
 
 import pytest
+from PIL import Image
+from PIL.ExifTags import Base
 
 import stitcher
 from stitcher import InputError
 from stitcher.photos import finding
+from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.finding import find_photos
 
 
@@ -34,6 +37,17 @@ def test_litter_and_an_earlier_panorama_are_passed_over(sweep_folder):
             "2.png",
             "0.png",
         ]
+
+
+def test_nothing_but_our_own_panoramas_is_called_that(tmp_path):
+    (exif := Image.Exif())[Base.Software] = SOFTWARE
+    for name in ("a.jpg", "b.jpg"):
+        Image.new("RGB", (64, 32)).save(tmp_path / name, exif=exif)
+    for sources in (tmp_path, sorted(tmp_path.iterdir())):
+        with pytest.raises(
+            InputError, match=r"a\.jpg and 1 more: are panoramas .* stitch the original photos"
+        ):
+            find_photos(sources)
 
 
 def test_natural_order_any_case_and_no_extension(sweep_folder):

@@ -1,0 +1,86 @@
+"""Telling a file's format, and reading the header of those that Pillow opens."""
+
+import importlib
+import io
+import re
+from dataclasses import dataclass, replace
+from typing import BinaryIO
+
+from PIL import Image
+
+from stitcher.photos.exif import Exif, read_exif
+from stitcher.photos.png import without_long_text
+from stitcher.photos.profiles import nclx_profile
+
+_SIGNATURES = {
+    "JPEG": rb"\xff\xd8",
+    "PNG": rb"\x89PNG",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "WEBP": rb"RIFF....WEBP",
+    "HEIF": rb"....ftyp(he|mi|ms)",
+}
+_CLASSES = {
+    "JPEG": ("PIL.JpegImagePlugin", "JpegImageFile"),
+    "PNG": ("PIL.PngImagePlugin", "PngImageFile"),
+    "WEBP": ("PIL.WebPImagePlugin", "WebPImageFile"),
+    "HEIF": ("pillow_heif", "HeifImageFile"),
+}
+
+
+class UnusableError(Exception):
+    """A file that may well be sound, and that we cannot use. The message follows its name."""
+
+
+@dataclass(frozen=True)
+class Header:
+    format: str
+    size: tuple[int, int]
+    """As the decoder gives it, before `exif.orientation`."""
+    bits: int
+    exif: Exif
+    has_alpha: bool = False
+    profile: bytes | None = None
+    """Of any colour space, and not yet checked."""
+    white_balance: tuple[float, ...] | None = None
+
+
+def image_format(head: bytes) -> str | None:
+    """The format of a file that starts with these 32 bytes, if it is a picture that we read."""
+    return next((name for name, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def open_image(file: BinaryIO, kind: str) -> Image.Image:
+    """Pillow's lazy image.
+
+    The format's class is called directly because `Image.open` applies a process-wide limit on pixels
+    that phone cameras exceed; `MAX_PHOTO_PIXELS` takes its place.
+    """
+    module, name = _CLASSES[kind]
+    file.seek(0)
+    return getattr(importlib.import_module(module), name)(file)
+
+
+def pillow_header(file: BinaryIO, kind: str, head: bytes) -> Header:
+    try:
+        image = open_image(file, kind)
+    except ValueError:
+        if kind != "PNG":
+            raise
+        file.seek(0)
+        image = open_image(io.BytesIO(without_long_text(file.read())), kind)
+    xmp, profile = image.info.get("xmp"), image.info.get("icc_profile")
+    exif = read_exif(_exif_data(image), xmp if isinstance(xmp, bytes) else b"", image.size)
+    if kind == "HEIF":
+        exif = replace(exif, orientation=1)  # its decoder turns the pixels itself
+        if not profile and image.info.get("nclx_profile"):
+            profile = nclx_profile(image.info["nclx_profile"])
+    bits = head[24] if kind == "PNG" else image.info.get("bit_depth", 8)
+    return Header(kind, image.size, bits, exif, image.has_transparency_data, profile)
+
+
+def _exif_data(image: Image.Image) -> bytes:
+    try:
+        tags = Image.Image.getexif(image)  # PNG's own method would decode the whole image
+        return image.info.get("exif") or (tags.tobytes() if tags else b"")
+    except Exception:  # Pillow's parser has no one error type
+        return b""
