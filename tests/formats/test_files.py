@@ -1,17 +1,22 @@
 """Each format gives back the pixels that went in, to readers that we did not write."""
 
 import io
+import tracemalloc
 
 import cv2
 import numpy as np
 import pytest
 import simplejpeg
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
-from stitcher.formats.pictures import jpeg, png, tiff
+from stitcher.formats.pictures import jpeg, png, spool, tiff
+from stitcher.formats.pictures.files import write_picture
 from stitcher.formats.pictures.formats import check_format
 from stitcher.formats.pictures.metadata import Metadata
+from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.model.errors import InputError
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import Photo
@@ -26,16 +31,27 @@ def read(path):
     return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
 
 
+def tiled(pixels, side=32):
+    """Its tiles come column by column, and those that are all zero never do."""
+    height, width, channels = pixels.shape
+    corners = [(x, y) for x in range(0, width, side) for y in range(0, height, side)]
+    tiles = (Tile(x, y, pixels[y : y + side, x : x + side]) for x, y in corners)
+    return Picture(width, height, channels, pixels.dtype.type, side, (t for t in tiles if t.pixels.any()))
+
+
 def photos(bits=8):
     return as_photos([image if bits == 8 else image.astype(np.uint16) * 250 for image in views(CAMERAS)])
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.TIFF"])
+@pytest.mark.parametrize("name", ["a.png", "a.TIFF", "large.tif"])
 @pytest.mark.parametrize("bits", [8, 16])
 @pytest.mark.parametrize("crop", [True, False])
 def test_lossless_formats_hold_the_array(tmp_path, monkeypatch, name, bits, crop):
     monkeypatch.setattr(renderer, "TILE_SIDE", 64)  # so that some tiles are empty and some cut short
     monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
+    monkeypatch.setattr(tiff, "_BYTES_A_STRIP", 30_000)
+    if name == "large.tif":
+        monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
     options = RenderOptions(crop=crop)
     rendered = planned(photos(bits), CAMERAS, options).write(tmp_path / name)
     array = planned(photos(bits), CAMERAS, options).array()
@@ -61,14 +77,57 @@ def test_lossy_formats_take_sixteen_bits_as_eight_and_follow_quality(tmp_path, n
 def test_jpeg_in_strips_decodes_as_jpeg_in_one_piece(monkeypatch, quality, sampling):
     monkeypatch.setattr(jpeg, "_BLOCKS_A_STRIP", 50)
     pixels, file = scene()[:411, :333].copy(), io.BytesIO()
-    jpeg.write_jpeg(file, pixels, Metadata({}), quality)
+    jpeg.write_jpeg(file, tiled(pixels), lambda top, bottom: pixels[top:bottom], Metadata({}), quality)
     whole = simplejpeg.encode_jpeg(pixels, quality, colorsubsampling=sampling, fastdct=False)
     assert np.array_equal(simplejpeg.decode_jpeg(file.getvalue(), strict=True), simplejpeg.decode_jpeg(whole))
     assert Image.open(file).size == (333, 411)
 
 
+@pytest.mark.parametrize(("name", "dtype", "channels"), [("a.jpg", "u1", 3), ("a.png", "u2", 4)])
+def test_a_picture_that_waits_on_disk_gives_the_same_file(tmp_path, monkeypatch, name, dtype, channels):
+    monkeypatch.setattr(jpeg, "_BLOCKS_A_STRIP", 50)
+    monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
+    pixels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (150, 203, channels), dtype)
+    pixels[20:100, 30:130] = 0
+    files = []
+    for most in (pixels.nbytes, 0):
+        monkeypatch.setattr(spool, "_MOST_IN_MEMORY", most)
+        write_picture(tmp_path / name, tiled(pixels), Metadata({}, xmp=b"<x/>"), 90)
+        files.append((tmp_path / name).read_bytes())
+    assert files[0] == files[1]
+    assert list(tmp_path.iterdir()) == [tmp_path / name]
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.png"])
+def test_a_large_picture_is_never_whole_in_memory(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 1 << 20)
+    monkeypatch.setattr(jpeg, "_BLOCKS_A_STRIP", 1)
+    monkeypatch.setattr(png, "_BYTES_A_STRIP", 1 << 16)
+    monkeypatch.setattr("stitcher.parallel.core_count", lambda: 2)
+    pixels = np.full((3000, 2000, 3), 99, np.uint8)
+    tracemalloc.start()
+    write_picture(tmp_path / name, tiled(pixels, 256), Metadata({}), 90)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < pixels.nbytes / 5
+    assert np.array_equal(read(tmp_path / name), pixels)
+
+
+@settings(max_examples=50)
+@given(st.integers(-50, 120), st.integers(-50, 90), st.integers(1, 80), st.integers(1, 80))
+def test_a_spool_gives_back_any_rectangle(left, top, width, height):
+    pixels = scene()[:70, :101]
+    with spool.spooled(picture := tiled(pixels), in_memory=1 << 20) as waiting:
+        for tile in picture.tiles:
+            waiting.add(tile)
+        found = waiting.read(left, top, left + width, top + height)
+    padded = np.pad(pixels, ((50, 200), (50, 200), (0, 0)))
+    assert np.array_equal(found, padded[top + 50 :, left + 50 :][:height, :width])
+
+
 @pytest.mark.parametrize("big", [False, True])
 def test_tiff_becomes_bigtiff_past_the_classic_limit(tmp_path, monkeypatch, big):
+    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
     if big:
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
     options = RenderOptions(width=700)

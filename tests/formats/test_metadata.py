@@ -11,35 +11,41 @@ from hypothesis import strategies as st
 from PIL import Image, ImageCms
 from PIL.ExifTags import GPS, IFD, Base
 
-from stitcher.formats.pictures import tiff
-from stitcher.formats.pictures.metadata import exif_bytes, panorama_exif
+from stitcher.formats.pictures import spool, tiff
+from stitcher.formats.pictures.directories import exif_bytes
+from stitcher.formats.pictures.metadata import panorama_exif
 from stitcher.model.options import RenderOptions
 from stitcher.photos.exif import SOFTWARE, Exif
 from stitcher.photos.photo import open_photo
 from tests.rendering.views import PAIR, RING, as_photos, flat, planned, tripod, views
+
+needs_exiftool = pytest.mark.skipif(not shutil.which("exiftool"), reason="exiftool is not installed")
 
 NAMES = ["a.jpg", "a.png", "a.webp", "a.tif"]
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
 def camera_exif(second):
-    exif = Image.Exif()
+    exif = {}
     exif.update({Base.Make: "Acme", Base.Model: "One", Base.Software: "Firmware", Base.Orientation: 3})
-    exif[Base.Copyright] = "© <Acme>".encode()
+    exif[Base.Copyright] = "© <Acme>".encode().decode("latin-1")
     exif[IFD.Exif] = {
         Base.DateTimeOriginal: f"2020:01:02 03:04:{second:02}",
         Base.FocalLength: 4.5,
+        Base.LensModel: "Voigtländer".encode().decode("latin-1"),
         Base.ExifImageWidth: 240,
     }
     exif[IFD.GPSInfo] = {
         GPS.GPSVersionID: b"\2\3\0\0",
         GPS.GPSLatitudeRef: "N",
         GPS.GPSLatitude: (40.0, 30.0, 0.0),
+        GPS.GPSLongitudeRef: "W",
+        GPS.GPSLongitude: (80.0, 0.0, 0.0),
         GPS.GPSAltitudeRef: b"\0",
         GPS.GPSAltitude: 12.5,
         GPS.GPSImgDirection: 10.0,
     }
-    return exif.tobytes()
+    return b"Exif\0\0" + exif_bytes(exif)
 
 
 def saved(folder, cameras):
@@ -49,11 +55,12 @@ def saved(folder, cameras):
     return [open_photo(path) for path in paths]
 
 
-@pytest.mark.skipif(not shutil.which("exiftool"), reason="exiftool is not installed")
+@needs_exiftool
 @pytest.mark.parametrize("name", [*NAMES, "big.tif"])
 def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
     if name == "big.tif":
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
+        monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
     cameras = tripod([(yaw, 10) for yaw, _ in RING])
     rendered = planned(saved(tmp_path, cameras), cameras, RenderOptions()).write(tmp_path / name)
     (tags,) = json.loads(subprocess.check_output(["exiftool", "-json", "-n", rendered.path]))
@@ -66,6 +73,7 @@ def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
         "CroppedAreaLeftPixels": 0,
         "CroppedAreaTopPixels": pytest.approx(256 - 1024 * 36.6 / 360, abs=2),
         "Make": "Acme",
+        "LensModel": "Voigtländer",
         "Copyright": "© <Acme>",
         "DateTimeOriginal": "2020:01:02 03:04:43",
         "GPSLatitude": 40.5,
@@ -79,7 +87,55 @@ def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
             assert file.pages[0].tags["GPSTag"].value["GPSAltitude"] == (25, 2)
         del wanted["GPSLatitude"], wanted["GPSAltitude"]
     assert {key: tags.get(key) for key in wanted} == wanted
-    assert not {"FocalLength", "ExifImageWidth", "GPSImgDirection", "Warning", "Error"} & set(tags)
+    assert not {"FocalLength", "GPSImgDirection", "Warning", "Error"} & set(tags)
+    assert tags.get("ExifImageWidth", 1024) == 1024
+
+
+def with_exif(*tags):
+    photos = as_photos([np.zeros((16, 16), np.uint8)] * len(tags))
+    return [replace(photo, exif=Exif(data=exif_bytes(own))) for photo, own in zip(photos, tags, strict=True)]
+
+
+SLOPPY = {
+    Base.Artist: "\0" * 8,
+    Base.DateTime: "0000:00:00 00:00:00",
+    IFD.Exif: {Base.DateTimeOriginal: "    :  :     :  :  ", Base.OffsetTime: "   :  ", Base.LensModel: 7},
+    IFD.GPSInfo: {GPS.GPSLatitude: (1, 2, 3), GPS.GPSLongitude: (4, 5, 6), GPS.GPSDateStamp: "2020-1-2"},
+}
+
+
+@needs_exiftool
+def test_exiftool_finds_no_fault_in_any_format(tmp_path):
+    cameras = tripod(PAIR)
+    plain = as_photos(flat(cameras, 90))
+    sloppy = [replace(photo, exif=with_exif(SLOPPY)[0].exif) for photo in plain]
+    paths = [
+        planned(photos, cameras, options).write(tmp_path / f"{index}{name}").path
+        for index, (photos, options) in enumerate(
+            [
+                (
+                    saved(tmp_path, cameras),
+                    RenderOptions(projection="spherical", pitch=5, crop=False, width=63),
+                ),
+                (plain, RenderOptions(width=64)),
+                (sloppy, RenderOptions(width=64)),
+            ]
+        )
+        for name in NAMES
+    ]
+    found = json.loads(subprocess.check_output(["exiftool", "-json", "-validate", "-warning", "-a", *paths]))
+    assert found == [{"SourceFile": str(path), "Validate": "OK"} for path in paths]
+
+
+@pytest.mark.parametrize(
+    "no_fix", [{GPS.GPSVersionID: b"\2\3\0\0"}, {GPS.GPSLatitude: (0, 0, 0), GPS.GPSLongitude: (0, 0, 0)}]
+)
+def test_the_position_is_the_first_real_one(no_fix):
+    places = [no_fix, *({GPS.GPSLatitude: (north, 0, 0), GPS.GPSLongitude: (9, 0, 0)} for north in (50, 51))]
+    tags = [{Base.DateTime: f"2020:01:02 03:04:0{n}", IFD.GPSInfo: place} for n, place in enumerate(places)]
+    merged = panorama_exif(with_exif(*tags[::-1]))
+    assert merged[IFD.GPSInfo][GPS.GPSLatitude] == (50, 0, 0)
+    assert merged[Base.DateTime] == "2020:01:02 03:04:00"
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -10,9 +10,10 @@ from PIL import Image
 from stitcher.formats.output import atomic_write, check_writable
 from stitcher.formats.pictures.formats import JPEG, PNG, TIFF, check_format
 from stitcher.formats.pictures.jpeg import write_jpeg
-from stitcher.formats.pictures.metadata import Metadata, exif_bytes
+from stitcher.formats.pictures.metadata import Metadata
 from stitcher.formats.pictures.picture import Picture
 from stitcher.formats.pictures.png import write_png
+from stitcher.formats.pictures.spool import in_rows
 from stitcher.formats.pictures.tiff import write_tiff
 
 
@@ -29,16 +30,18 @@ def write_picture(path: Path, picture: Picture, metadata: Metadata, quality: int
         if kind is TIFF:
             write_tiff(file, picture, metadata)
         elif kind is JPEG:
-            write_jpeg(file, picture.assemble(), metadata, quality)
+            with in_rows(picture, path.resolve().parent) as rows:
+                write_jpeg(file, picture, rows, metadata, quality)
         elif kind is PNG:
-            write_png(file, picture.assemble(), metadata)
+            with in_rows(picture, path.resolve().parent) as rows:
+                write_png(file, picture, rows, metadata)
         else:
             _write_webp(file, picture.assemble(), metadata, quality)
 
 
 def _write_webp(file: BinaryIO, pixels: np.ndarray, metadata: Metadata, quality: int) -> None:
     extras = {
-        "exif": exif_bytes(metadata.exif),
+        "exif": metadata.exif_block(pixels.shape[1], pixels.shape[0]),
         "icc_profile": metadata.icc_profile,
         "xmp": metadata.xmp or b"",
     }

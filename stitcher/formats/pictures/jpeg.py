@@ -7,10 +7,11 @@ to the state in which it starts an image, so the strips' data, joined by such ma
 import struct
 from typing import BinaryIO
 
-import numpy as np
 import simplejpeg
 
-from stitcher.formats.pictures.metadata import Metadata, exif_bytes
+from stitcher.formats.pictures.metadata import Metadata
+from stitcher.formats.pictures.picture import Picture
+from stitcher.formats.pictures.spool import Rows
 from stitcher.parallel import in_threads
 
 _APP0, _APP1, _APP2, _FRAME, _RESTART_INTERVAL, _SCAN = 0xE0, 0xE1, 0xE2, 0xC0, 0xDD, 0xDA
@@ -19,21 +20,21 @@ _BLOCKS_A_STRIP = 8_192
 _PROFILE_BYTES_A_SEGMENT = 65_519
 
 
-def write_jpeg(file: BinaryIO, pixels: np.ndarray, metadata: Metadata, quality: int) -> None:
-    height, width = pixels.shape[:2]
+def write_jpeg(file: BinaryIO, picture: Picture, pixels: Rows, metadata: Metadata, quality: int) -> None:
+    height, width = picture.height, picture.width
     sampling, block = ("444", 8) if quality >= _FULL_COLOUR_FROM else ("420", 16)
     blocks_a_row = -(-width // block)
     rows = max(_BLOCKS_A_STRIP // blocks_a_row, 1)
 
     def encode(top: int) -> tuple[list[tuple[int, bytes]], bytes]:
-        strip = pixels[top : top + rows * block]
+        strip = pixels(top, top + rows * block)
         return _split(simplejpeg.encode_jpeg(strip, int(quality), colorsubsampling=sampling, fastdct=False))
 
     for index, (segments, data) in enumerate(in_threads(encode, range(0, height, rows * block))):
         if index:
             file.write(bytes([0xFF, 0xD0 + (index - 1) % 8]))
         else:
-            file.write(_header(segments, metadata, height, rows * blocks_a_row))
+            file.write(_header(segments, metadata, width, height, rows * blocks_a_row))
         file.write(data)
     file.write(b"\xff\xd9")
 
@@ -49,9 +50,11 @@ def _split(jpeg: bytes) -> tuple[list[tuple[int, bytes]], bytes]:
             return segments, jpeg[position:-2]
 
 
-def _header(strip_segments: list[tuple[int, bytes]], metadata: Metadata, height: int, interval: int) -> bytes:
+def _header(
+    strip_segments: list[tuple[int, bytes]], metadata: Metadata, width: int, height: int, interval: int
+) -> bytes:
     """The first strip's header, made into that of the whole image."""
-    segments = [(_APP1, b"Exif\0\0" + exif_bytes(metadata.exif))]
+    segments = [(_APP1, b"Exif\0\0" + metadata.exif_block(width, height))]
     if metadata.xmp:
         segments.append((_APP1, b"http://ns.adobe.com/xap/1.0/\0" + metadata.xmp))
     profile, size = metadata.icc_profile or b"", _PROFILE_BYTES_A_SEGMENT

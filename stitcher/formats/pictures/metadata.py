@@ -1,33 +1,26 @@
-"""The EXIF and XMP data of a panorama."""
+"""A panorama's metadata: what stays true of its photos' EXIF data, and what the standard requires."""
 
+import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from numbers import Real
 from typing import Any
 
-import numpy as np
 from PIL import Image
-from PIL.ExifTags import IFD, Base
+from PIL.ExifTags import GPS, IFD, Base
 
+from stitcher.formats.pictures.directories import Tags, exif_bytes
+from stitcher.formats.pictures.gpano import gpano_xmp  # noqa: F401
 from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.photo import Photo
 
-Tags = dict[int, Any]
-"""Values by tag number. A nested directory is a nested dictionary."""
-
-# What stays true of a panorama. Size, focal length, exposure, thumbnail and maker's notes do not.
-_KEPT = (Base.Make, Base.Model, Base.DateTime, Base.Artist, Base.Copyright)
-_KEPT_DETAILS = (
-    Base.DateTimeOriginal,
-    Base.DateTimeDigitized,
-    Base.OffsetTime,
-    Base.OffsetTimeOriginal,
-    Base.OffsetTimeDigitized,
-    Base.LensMake,
-    Base.LensModel,
-)
-_KEPT_GPS = (*range(8), 18, 29)  # version, position, altitude, time, datum and date; not the heading
-_MAX_DIRECTORY_BYTES = 8_000  # so that all of it fits in one JPEG segment
+_METHOD = re.compile(rb"ASCII\0\0\0(GPS|CELLID|WLAN|MANUAL)\0?")
+_MAX_TEXT = 2_000  # so that all the tags fit in one JPEG segment
+_SRGB, _SEE_THE_PROFILE = 1, 0xFFFF
+_INCHES, _CENTRED = 2, 1
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,25 @@ class Metadata:
     exif: Tags
     icc_profile: bytes | None = None
     xmp: bytes | None = None
+
+    def tags(self, details: Tags | None = None) -> Tags:
+        """With the tags that EXIF requires of every picture, and more `details` for its own directory."""
+        required = {
+            Base.ExifVersion: b"0232",
+            Base.FlashPixVersion: b"0100",
+            Base.ColorSpace: _SEE_THE_PROFILE if self.icc_profile else _SRGB,
+        }
+        resolution = {Base.XResolution: 72, Base.YResolution: 72, Base.ResolutionUnit: _INCHES}
+        return self.exif | resolution | {IFD.Exif: self.exif.get(IFD.Exif, {}) | required | (details or {})}
+
+    def exif_block(self, width: int, height: int) -> bytes:
+        """For JPEG, PNG and WebP. A TIFF says what these further tags do in tags of its own."""
+        details: Tags = {
+            Base.ComponentsConfiguration: b"\1\2\3\0",
+            Base.ExifImageWidth: width,
+            Base.ExifImageHeight: height,
+        }
+        return exif_bytes(self.tags(details) | {Base.YCbCrPositioning: _CENTRED})
 
 
 def panorama_exif(photos: Sequence[Photo]) -> Tags:
@@ -50,59 +62,85 @@ def panorama_exif(photos: Sequence[Photo]) -> Tags:
     return merged | {Base.Orientation: 1, Base.Software: SOFTWARE}
 
 
-def exif_bytes(tags: Tags) -> bytes:
-    """The tags as a TIFF structure, which is how JPEG, PNG and WebP hold them."""
-    exif = Image.Exif()
-    exif.update(tags)
-    return exif.tobytes().removeprefix(b"Exif\0\0")
+def heading(photo: Photo) -> float | None:
+    """Where the photo says that it looks, in degrees clockwise from north."""
+    if photo.exif.gimbal:
+        return photo.exif.gimbal.yaw
+    stated = _directory(photo.exif.data, IFD.GPSInfo).get(GPS.GPSImgDirection)
+    return float(stated) if _is_amount(stated) and stated <= 360 else None  # type: ignore[arg-type,operator]
 
 
-def gpano_xmp(width: int, height: int, box: np.ndarray) -> bytes:
-    """Google's photo sphere tags for an equirectangular image. `box` holds its corners in radians."""
-    (west, north), (east, _) = box.tolist()
-    scale = width / (east - west)
-    full_width = max(round(2 * np.pi * scale), width)
-    full_height = max(round(full_width / 2), height)
-    fields = {
-        "ProjectionType": "equirectangular",
-        "UsePanoramaViewer": "True",
-        "StitchingSoftware": SOFTWARE,
-        "FullPanoWidthPixels": full_width,
-        "FullPanoHeightPixels": full_height,
-        "CroppedAreaImageWidthPixels": width,
-        "CroppedAreaImageHeightPixels": height,
-        "CroppedAreaLeftPixels": min(max(round((west + np.pi) * scale), 0), full_width - width),
-        "CroppedAreaTopPixels": min(max(round((north + np.pi / 2) * scale), 0), full_height - height),
-    }
-    return (
-        '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
-        '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-        '<rdf:Description rdf:about="" xmlns:GPano="http://ns.google.com/photos/1.0/panorama/">'
-        + "".join(f"<GPano:{name}>{value}</GPano:{name}>" for name, value in fields.items())
-        + '</rdf:Description></rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
-    ).encode()
+def _text(pattern: str = r".*\S.*") -> Callable[[Any], bool]:
+    return lambda v: isinstance(v, str) and len(v) < _MAX_TEXT and bool(re.fullmatch(pattern, v, re.DOTALL))
+
+
+def _date(form: str) -> Callable[[Any], bool]:
+    def is_valid(value: Any) -> bool:
+        try:
+            return datetime.fromisoformat(value.replace(":", "-", 2)).strftime(form) == value
+        except (AttributeError, TypeError, ValueError):
+            return False
+
+    return is_valid
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < 2**31 and math.isfinite(value)
+
+
+def _is_sexagesimal(value: Any) -> bool:
+    return isinstance(value, tuple) and len(value) == 3 and all(map(_is_amount, value))
+
+
+_MOMENT, _ZONE = _date("%Y:%m:%d %H:%M:%S"), _text(r"[-+][0-9]{2}:[0-9]{2}")
+
+# What stays true of a panorama, and the test of a sound value: cameras fill what they do not know with blanks
+# or zeros. Size, focal length, exposure, direction, thumbnail and maker's notes do not stay true.
+_KEPT: dict[int | None, dict[int, Callable[[Any], bool]]] = {
+    None: dict.fromkeys((Base.Make, Base.Model, Base.Artist, Base.Copyright), _text())
+    | {Base.DateTime: _MOMENT},
+    IFD.Exif: {
+        **dict.fromkeys((Base.DateTimeOriginal, Base.DateTimeDigitized), _MOMENT),
+        **dict.fromkeys((Base.OffsetTime, Base.OffsetTimeOriginal, Base.OffsetTimeDigitized), _ZONE),
+        **dict.fromkeys((Base.LensMake, Base.LensModel), _text()),
+    },
+    IFD.GPSInfo: {
+        **dict.fromkeys((GPS.GPSLatitude, GPS.GPSLongitude, GPS.GPSTimeStamp), _is_sexagesimal),
+        GPS.GPSLatitudeRef: _text("[NS]"),
+        GPS.GPSLongitudeRef: _text("[EW]"),
+        GPS.GPSAltitudeRef: lambda value: value in (b"\0", b"\1", 0, 1) and isinstance(value, bytes | int),
+        GPS.GPSAltitude: _is_amount,
+        GPS.GPSMapDatum: _text(),
+        GPS.GPSProcessingMethod: lambda value: isinstance(value, bytes) and bool(_METHOD.fullmatch(value)),
+        GPS.GPSDateStamp: _date("%Y:%m:%d"),
+    },
+}
 
 
 def _kept_tags(data: bytes) -> Tags:
-    """The tags worth keeping. A directory that is too broken to read or to write back counts as empty."""
-    tags: Tags = {}
-    for directory, wanted in ((None, _KEPT), (IFD.Exif, _KEPT_DETAILS), (IFD.GPSInfo, _KEPT_GPS)):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                exif = Image.Exif()
-                exif.load(data)
-                found = exif.get_ifd(directory) if directory else exif
-                kept: Tags = {tag: found[tag] for tag in wanted if tag in found}
-                kept = (
-                    {directory: kept} if directory and kept else {t: _as_stored(v) for t, v in kept.items()}
-                )
-                if len(exif_bytes(kept)) < _MAX_DIRECTORY_BYTES:
-                    tags |= kept
-        except Exception:  # Pillow's parser has no one error type
-            continue
+    def kept(directory: int | None) -> Tags:
+        found = {tag: _unpadded(value) for tag, value in _directory(data, directory).items()}
+        return {tag: found[tag] for tag, is_sound in _KEPT[directory].items() if is_sound(found.get(tag))}
+
+    tags, gps = kept(None), kept(IFD.GPSInfo)
+    if details := kept(IFD.Exif):
+        tags[IFD.Exif] = details
+    latitude, longitude = gps.get(GPS.GPSLatitude), gps.get(GPS.GPSLongitude)
+    if latitude and longitude and any(map(float, latitude + longitude)):  # with no fix, some write 0, 0
+        tags[IFD.GPSInfo] = gps | {GPS.GPSVersionID: b"\2\3\0\0"}
     return tags
 
 
-def _as_stored(value: object) -> object:
-    """Pillow reads text as Latin-1 but writes it as ASCII, which would turn a UTF-8 © into question marks."""
-    return value.encode("latin-1") if isinstance(value, str) else value
+def _unpadded(value: object) -> object:
+    return value.rstrip("\0") if isinstance(value, str) else value
+
+
+def _directory(data: bytes, directory: int | None) -> Tags:
+    """One that is too broken to read counts as empty."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            exif = Image.Exif()
+            exif.load(data)
+            return dict(exif.get_ifd(directory) if directory else exif)
+    except Exception:  # Pillow's parser has no one error type
+        return {}

@@ -26,6 +26,10 @@ class Picture:
     tiles: Generator[Tile, None, None]
     """Squares of one grid, cut short at the right and the bottom, in any order. A missing one is zero."""
 
+    @property
+    def row_bytes(self) -> int:
+        return self.width * self.channels * np.dtype(self.dtype).itemsize
+
     def assemble(self) -> np.ndarray:
         """All the pixels, as (height, width, channels). This uses up the tiles."""
         try:
@@ -33,7 +37,7 @@ class Picture:
         except MemoryError:
             raise InputError(
                 f"a panorama of {self.width:,} x {self.height:,} pixels does not fit in memory; "
-                "write a .tif or give a smaller --width"
+                "write it to a .jpg, .png or .tif, or give a smaller --width"
             ) from None
         for left, top, pixels in self.tiles:
             image[top : top + pixels.shape[0], left : left + pixels.shape[1]] = pixels

@@ -7,7 +7,9 @@ from typing import BinaryIO
 import numpy as np
 
 from stitcher.formats.pictures.deflate import compressor, differences
-from stitcher.formats.pictures.metadata import Metadata, exif_bytes
+from stitcher.formats.pictures.metadata import Metadata
+from stitcher.formats.pictures.picture import Picture
+from stitcher.formats.pictures.spool import Rows
 from stitcher.parallel import in_threads
 
 _COLOUR_TYPES = {3: 2, 4: 6}  # by the number of channels
@@ -15,16 +17,16 @@ _SUBTRACT_LEFT = 1
 _BYTES_A_STRIP = 1 << 21
 
 
-def write_png(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
+def write_png(file: BinaryIO, picture: Picture, pixels: Rows, metadata: Metadata) -> None:
     """Strips are deflated separately and flushed to a whole byte, so that they join into one zlib stream."""
-    height, width, channels = pixels.shape
-    rows = max(_BYTES_A_STRIP // pixels[0].nbytes, 1)
+    height, width, sample = picture.height, picture.width, np.dtype(picture.dtype).newbyteorder(">")
+    rows = max(_BYTES_A_STRIP // picture.row_bytes, 1)
 
     def chunk(kind: bytes, data: bytes) -> None:
         file.write(struct.pack(">I4s", len(data), kind) + data + struct.pack(">I", zlib.crc32(kind + data)))
 
     def compress(top: int) -> tuple[np.ndarray, bytes]:
-        stored = pixels[top : top + rows].astype(pixels.dtype.newbyteorder(">"), copy=False).view(np.uint8)
+        stored = pixels(top, top + rows).astype(sample, copy=False).view(np.uint8)
         lines = np.insert(differences(stored).reshape(len(stored), -1), 0, _SUBTRACT_LEFT, axis=1)
         deflate = compressor(bare=True)
         return lines, deflate.compress(lines.data) + deflate.flush(
@@ -32,8 +34,10 @@ def write_png(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
         )
 
     file.write(b"\x89PNG\r\n\x1a\n")
-    chunk(b"IHDR", struct.pack(">IIBBxxx", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[channels]))
-    chunk(b"eXIf", exif_bytes(metadata.exif))
+    chunk(
+        b"IHDR", struct.pack(">IIBBxxx", width, height, 8 * sample.itemsize, _COLOUR_TYPES[picture.channels])
+    )
+    chunk(b"eXIf", metadata.exif_block(width, height))
     if metadata.icc_profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc_profile))
     if metadata.xmp:

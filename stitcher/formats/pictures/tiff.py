@@ -1,29 +1,57 @@
-"""Tiled TIFF and BigTIFF, streamed.
+"""TIFF: in strips, as EXIF's standard has it, or else, if too large for memory, in tiles and streamed.
 
 TIFF lets tiles lie in the file in any order, which is how they are finished. The libraries take them only
-row by row, and that would keep a whole row of photos in memory.
+row by row, and write no EXIF directory.
 """
 
-import struct
-from itertools import islice
+from itertools import accumulate, islice
 from typing import BinaryIO
 
 import numpy as np
-from PIL import TiffTags
-from PIL.ExifTags import Base
-from PIL.TiffImagePlugin import ImageFileDirectory_v2
+from PIL.ExifTags import GPS, IFD, Base
 
 from stitcher.formats.pictures.deflate import compressor, differences
-from stitcher.formats.pictures.metadata import Metadata, Tags
+from stitcher.formats.pictures.directories import Tags, directories, header
+from stitcher.formats.pictures.metadata import Metadata
 from stitcher.formats.pictures.picture import Picture, Tile
+from stitcher.formats.pictures.spool import fits_in_memory
 from stitcher.parallel import core_count, in_threads
 
 _CLASSIC_LIMIT = 2**32 - 2**25  # offsets have 32 bits, and the directory comes last
-_HEADER_BYTES = 16
-_DEFLATE, _RGB, _HORIZONTAL_DIFFERENCES, _UNASSOCIATED_ALPHA = 8, 2, 2, 2
+_BYTES_A_STRIP = 1 << 19
+_UNCOMPRESSED, _LZW, _DEFLATE = 1, 5, 8
+_RGB, _HORIZONTAL_DIFFERENCES, _UNASSOCIATED_ALPHA = 2, 2, 2
 
 
 def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata) -> None:
+    (_write_strips if fits_in_memory(picture) else _write_tiles)(file, picture, _tags(picture, metadata))
+
+
+def _write_strips(file: BinaryIO, picture: Picture, tags: Tags) -> None:
+    """Deflate is no part of TIFF 6. LZW does as well on 8 bits, but would make 16 larger than they are."""
+    from imagecodecs import lzw_encode
+
+    pixels, rows = picture.assemble(), max(_BYTES_A_STRIP // picture.row_bytes, 1)
+    tops, start = range(0, picture.height, rows), len(header(0))
+    tags = tags | {Base.RowsPerStrip: rows, Base.Compression: _UNCOMPRESSED}
+    if is_compressed := picture.dtype == np.uint8:
+        tags |= {Base.Compression: _LZW, Base.Predictor: _HORIZONTAL_DIFFERENCES}
+
+    def encode(top: int) -> bytes:
+        strip = pixels[top : top + rows]
+        return bytes(lzw_encode(differences(strip))) if is_compressed else strip.astype("<u2").tobytes()
+
+    def directory(first: int, sizes: list[int]) -> bytes:
+        offsets = tuple(accumulate(sizes[:-1], initial=first))
+        return directories(tags | {Base.StripOffsets: offsets, Base.StripByteCounts: tuple(sizes)}, start)
+
+    first = file.seek(start + len(directory(_CLASSIC_LIMIT, [0] * len(tops))))
+    sizes = [file.write(data) for data in in_threads(encode, tops)]
+    file.seek(0)
+    file.write(header(start) + directory(first, sizes))
+
+
+def _write_tiles(file: BinaryIO, picture: Picture, tags: Tags) -> None:
     """Write each tile as it comes, then the directory. The file is a BigTIFF only if it has to be."""
     side = picture.tile_side
     columns, rows = -(-picture.width // side), -(-picture.height // side)
@@ -40,7 +68,7 @@ def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata) -> None:
         offsets[index], sizes[index] = file.tell(), len(data)
         file.write(data)
 
-    file.write(bytes(_HEADER_BYTES))
+    file.write(header(0, big=True))
     while batch := list(islice(picture.tiles, 8 * core_count())):
         for tile, data in zip(batch, in_threads(compress, batch), strict=True):
             store(tile.top // side * columns + tile.left // side, data)
@@ -51,34 +79,33 @@ def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata) -> None:
     file.write(bytes(file.tell() % 2))
     start = file.tell()
     big = start > _CLASSIC_LIMIT
-    header = struct.pack("<2sHHHQ", b"II", 43, 8, 0, start) if big else struct.pack("<2sHI", b"II", 42, start)
-    directory = ImageFileDirectory_v2(header)
-    directory.tagtype[Base.TileOffsets] = TiffTags.LONG8 if big else TiffTags.LONG
-    directory.update(
-        _tags(picture, metadata) | {Base.TileOffsets: tuple(offsets), Base.TileByteCounts: tuple(sizes)}
-    )
-    file.write(directory.tobytes(start))
+    layout: Tags = {
+        Base.Compression: _DEFLATE,
+        Base.Predictor: _HORIZONTAL_DIFFERENCES,
+        Base.TileWidth: side,
+        Base.TileLength: side,
+        Base.TileOffsets: tuple(offsets),
+        Base.TileByteCounts: tuple(sizes),
+    }
+    file.write(directories(tags | layout, start, big))
     file.seek(0)
-    file.write(header)
+    file.write(header(start, big))
 
 
 def _tags(picture: Picture, metadata: Metadata) -> Tags:
-    tags = metadata.exif | {
+    tags = metadata.tags() | {
         Base.ImageWidth: picture.width,
         Base.ImageLength: picture.height,
         Base.BitsPerSample: (np.iinfo(picture.dtype).bits,) * picture.channels,
-        Base.Compression: _DEFLATE,
         Base.PhotometricInterpretation: _RGB,
         Base.SamplesPerPixel: picture.channels,
         Base.PlanarConfiguration: 1,
-        Base.Predictor: _HORIZONTAL_DIFFERENCES,
-        Base.TileWidth: picture.tile_side,
-        Base.TileLength: picture.tile_side,
-        Base.XResolution: 72,
-        Base.YResolution: 72,
-        Base.ResolutionUnit: 2,
         Base.ExtraSamples: (_UNASSOCIATED_ALPHA,) if picture.channels == 4 else None,
         Base.InterColorProfile: metadata.icc_profile,
         Base.XMLPacket: metadata.xmp,
     }
+    if position := tags.get(
+        IFD.GPSInfo
+    ):  # validators want a TIFF to say how it was found, and few cameras do
+        tags[IFD.GPSInfo] = {GPS.GPSProcessingMethod: b"ASCII\0\0\0GPS"} | position
     return {int(tag): value for tag, value in tags.items() if value is not None}
