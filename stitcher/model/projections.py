@@ -1,7 +1,7 @@
 """Maps between the sphere of directions and a flat surface, and the choice among them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_closed, is_vertical_sweep, middle_longitude, outline, sees
 from stitcher.model.errors import InputError
 from stitcher.model.options import Projection
+from stitcher.model.views import AHEAD, View, world_from_view
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -24,11 +25,21 @@ _PLANE_NATURAL, _PLANE_LIMIT = 50, 85
 _CYLINDER_NATURAL, _CYLINDER_LIMIT = 55, 85
 _PLANE_TURN = np.cos(np.radians(28))  # beyond this a whole photo is stretched, not just its corners
 
-# These two never reach their pole. They are cut off at a square, as world maps and little planets are.
-_REACH = {"mercator": np.pi, "stereographic": 2 * np.tan(np.radians(135 / 2))}
+# These run to infinity before they hold the sphere, and are cut off: the first two at a square, as world maps
+# and little planets are, and Panini's at 270 degrees across and half that size in height.
+_WIDEST = 2 * np.tan(np.radians(135 / 2))
+_REACH = {"mercator": (np.inf, np.pi), "stereographic": (_WIDEST, _WIDEST), "panini": (_WIDEST, _WIDEST / 2)}
+
+# Of the others, each divides a unit ray's x and y by a depth. A point (u, v) has the ray (u, v, z).
+_DEPTHS: dict[str, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
+    "plane": (lambda x, z: z, lambda u, v: np.ones(1)),
+    "stereographic": (lambda x, z: (1 + z) / 2, lambda u, v: 1 - (u * u + v * v) / 4),
+    # A cylinder seen from its own far side: verticals and lines through the centre stay straight.
+    "panini": (lambda x, z: (np.hypot(x, z) + z) / 2, lambda u, v: 1 - u * u / 4),
+}
 
 _SWAP_X_AND_Y = np.eye(3)[[1, 0, 2]]
-_LOOK_DOWN = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+_DOWN: View = (0.0, -90.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +65,7 @@ class Surface:
         if self.is_cylinder:
             u, v = np.arctan2(x, z), _HEIGHTS[self.name][0](np.arctan2(y, np.hypot(x, z)))
         else:
-            depth = np.maximum(z if self.name == "plane" else (1 + z) / 2, 1e-12)
+            depth = np.maximum(_DEPTHS[self.name][0](x, z), 1e-12)
             u, v = x / depth, y / depth
         return np.stack([v, u] if self.transverse else [u, v], axis=-1)
 
@@ -66,7 +77,7 @@ class Surface:
             latitude = _HEIGHTS[self.name][1](v)
             x, y, z = np.sin(u) * np.cos(latitude), np.sin(latitude), np.cos(u) * np.cos(latitude)
         else:
-            x, y, z = u, v, np.ones(1) if self.name == "plane" else 1 - (u * u + v * v) / 4
+            x, y, z = u, v, _DEPTHS[self.name][1](u, v)
         return np.stack(np.broadcast_arrays(x, y, z), axis=-1) @ self.surface_from_world
 
     def bounds(self, camera: Camera) -> np.ndarray:
@@ -75,10 +86,13 @@ class Surface:
         On a cylinder, the box of a photo that straddles the back runs on past a longitude of pi.
         """
         points = self.project(outline(camera))
-        reach = _REACH.get(self.name, np.inf)
+        reach = np.array(_REACH.get(self.name, (np.inf, np.inf)))
         if not self.is_cylinder:
             if sees(camera, -self.surface_from_world[2]):
-                points = np.array([[-reach, -reach], [reach, reach]])
+                points = np.array([-reach, reach])
+            elif self.name == "panini":  # its poles are lines, infinitely far up and down
+                poles = [side for side in (-1, 1) if sees(camera, side * self.surface_from_world[1])]
+                points = np.array([*points, *(reach * (end, side) for side in poles for end in (-1, 1))])
             return np.clip([points.min(axis=0), points.max(axis=0)], -reach, reach)
 
         order = slice(None, None, -1 if self.transverse else 1)
@@ -88,7 +102,7 @@ class Surface:
         for pole in (-self.surface_from_world[1], self.surface_from_world[1]):
             if sees(camera, pole):
                 longitude, height = np.array([-np.pi, np.pi]), np.append(height, self.project(pole)[order][1])
-        height = np.clip(height, -reach, reach)
+        height = np.clip(height, -reach[1], reach[1])
         return np.array([[longitude.min(), height.min()], [longitude.max(), height.max()]])[:, order]
 
 
@@ -96,67 +110,89 @@ def choose_projection(cameras: Sequence[Camera]) -> Projection:
     """The projection that `auto` stands for: plane, cylinder or sphere, the first to stretch little."""
     if is_closed(cameras):
         return "spherical"
-    plane = _plane(cameras)
+    plane = _placed("plane", _plane_view(cameras))
     turns = [camera.world_from_camera[:, 2] @ plane.surface_from_world[2] for camera in cameras]
     if _degrees_from_centre(plane, cameras) <= _PLANE_NATURAL and min(turns) >= _PLANE_TURN:
         return "plane"
-    cylinder = _cylinder("cylindrical", cameras)
+    cylinder = _placed("cylindrical", *_natural_view("cylindrical", cameras))
     if _degrees_from_equator(cylinder, cameras) <= _CYLINDER_NATURAL:
         return "cylindrical"
     return "mercator" if cylinder.transverse else "spherical"
 
 
-def place_surface(projection: Projection, cameras: Sequence[Camera]) -> Surface:
-    """The projection, centred on the panorama. Refuses one that cannot hold it."""
+def place_surface(
+    projection: Projection, cameras: Sequence[Camera], view: View | None = None, turn: View = AHEAD
+) -> Surface:
+    """The projection, centred on `view` or else on the panorama, with `turn` added to the angles of either.
+
+    Refuses one that cannot hold the panorama.
+    """
     name = choose_projection(cameras) if projection == "auto" else projection
-    if name == "stereographic":
-        return Surface(name, _LOOK_DOWN if is_closed(cameras) else _plane(cameras).surface_from_world)
-    if name == "plane":
-        surface = _plane(cameras)
-        if (degrees := _degrees_from_centre(surface, cameras)) > _PLANE_LIMIT:
+    (yaw, pitch, roll), transverse = (view, False) if view else _natural_view(name, cameras)
+    surface = _placed(name, (yaw + turn[0], pitch + turn[1], roll + turn[2]), transverse)
+    is_chosen = bool(view) or any(turn)
+    if name == "plane" and (degrees := _degrees_from_centre(surface, cameras)) > _PLANE_LIMIT:
+        if is_chosen and choose_projection(cameras) == "plane":
             raise InputError(
-                f"the panorama spans {360 if is_closed(cameras) else 2 * degrees:.0f} degrees and a plane "
-                f"holds at most {2 * _PLANE_LIMIT}; use the {choose_projection(cameras)} projection"
+                f"the photos reach {degrees:.0f} degrees from the view's direction and a plane holds at most "
+                f"{_PLANE_LIMIT}; turn the view less, or use the spherical projection"
             )
-        return surface
-    surface = _cylinder(name, cameras)
+        raise InputError(
+            f"the panorama spans {360 if is_closed(cameras) else 2 * degrees:.0f} degrees and a plane "
+            f"holds at most {2 * _PLANE_LIMIT}; use the {choose_projection(cameras)} projection"
+        )
     if name == "cylindrical" and _degrees_from_equator(surface, cameras) > _CYLINDER_LIMIT:
         raise InputError(
             f"the panorama comes within {90 - _CYLINDER_LIMIT} degrees of a pole, which a cylinder cannot "
             "show; use the spherical projection"
         )
-    return surface
+    return _in_one_piece(surface, cameras) if is_chosen and surface.is_cylinder else surface
 
 
-def _cylinder(name: str, cameras: Sequence[Camera]) -> Surface:
-    """Upright, or on its side for a vertical sweep. A sphere stays upright, as 360 viewers need it."""
-    transverse = name != "spherical" and is_vertical_sweep(cameras)
-    frame = _SWAP_X_AND_Y if transverse else np.eye(3)
-    middle = middle_longitude([outline(camera) @ frame.T for camera in cameras])
-    return Surface(name, _facing(middle or 0.0) @ frame, transverse)
+def _placed(name: str, view: View, transverse: bool = False) -> Surface:
+    view_from_world = world_from_view(view).T
+    return Surface(name, _SWAP_X_AND_Y @ view_from_world if transverse else view_from_world, transverse)
 
 
-def _plane(cameras: Sequence[Camera]) -> Surface:
-    """Upright, so that verticals stay parallel, unless the photos look too far up or down for that."""
-    outlines = [outline(camera) for camera in cameras]
-    upright = Surface("plane", _facing(middle_longitude(outlines) or 0.0))
-    if _degrees_from_centre(upright, cameras) <= _PLANE_NATURAL:
-        return upright
-    x, y, z = np.mean(outlines, axis=(0, 1))
-    longitude = 0.0 if is_vertical_sweep(cameras) else np.arctan2(x, z)
-    tilted = Surface(
-        "plane", _facing(longitude, np.arctan2(y, x * np.sin(longitude) + z * np.cos(longitude)))
-    )
-    gain = _degrees_from_centre(upright, cameras) - _degrees_from_centre(tilted, cameras)
-    return tilted if gain > 5 else upright
+def _natural_view(name: str, cameras: Sequence[Camera]) -> tuple[View, bool]:
+    """The view of the panorama's middle, and whether a cylinder lies on its side, as for a vertical sweep.
+
+    A sphere stays upright, as 360 viewers need it.
+    """
+    if name == "stereographic" and is_closed(cameras):
+        return _DOWN, False
+    if name in ("plane", "stereographic"):
+        return _plane_view(cameras), False
+    if name in ("cylindrical", "mercator") and is_vertical_sweep(cameras):
+        return (0.0, -(_middle_degrees(cameras, _SWAP_X_AND_Y) or 0.0), 0.0), True
+    return (_middle_degrees(cameras) or 0.0, 0.0, 0.0), False
 
 
-def _facing(longitude: float, latitude: float = 0.0) -> np.ndarray:
-    """The rotation into a frame without roll whose z axis points that way. Latitude grows downward."""
-    right = np.array([np.cos(longitude), 0, -np.sin(longitude)])
-    level = np.cos(latitude)
-    forward = np.array([level * np.sin(longitude), np.sin(latitude), level * np.cos(longitude)])
-    return np.array([right, np.cross(forward, right), forward])
+def _plane_view(cameras: Sequence[Camera]) -> View:
+    """Level, so that verticals stay parallel, unless the photos look too far up or down for that."""
+    level = (_middle_degrees(cameras) or 0.0, 0.0, 0.0)
+    level_degrees = _degrees_from_centre(_placed("plane", level), cameras)
+    if level_degrees <= _PLANE_NATURAL:
+        return level
+    x, y, z = np.mean([outline(camera) for camera in cameras], axis=(0, 1))
+    yaw = 0.0 if is_vertical_sweep(cameras) else np.arctan2(x, z)
+    tilted = (np.degrees(yaw), -np.degrees(np.arctan2(y, x * np.sin(yaw) + z * np.cos(yaw))), 0.0)
+    return tilted if level_degrees - _degrees_from_centre(_placed("plane", tilted), cameras) > 5 else level
+
+
+def _in_one_piece(cylinder: Surface, cameras: Sequence[Camera]) -> Surface:
+    """Turned about its own axis if its join would cut an open panorama in two. That only shifts it."""
+    frame = cylinder.surface_from_world
+    farthest = max(np.abs(cylinder.bounds(camera)[:, int(cylinder.transverse)]).max() for camera in cameras)
+    if farthest <= np.pi or is_closed(cameras) or (middle := _middle_degrees(cameras, frame)) is None:
+        return cylinder
+    return replace(cylinder, surface_from_world=world_from_view((middle, 0, 0)).T @ frame)
+
+
+def _middle_degrees(cameras: Sequence[Camera], frame: np.ndarray | None = None) -> float | None:
+    """`middle_longitude`, in the world or in another frame."""
+    middle = middle_longitude([outline(c) if frame is None else outline(c) @ frame.T for c in cameras])
+    return None if middle is None else float(np.degrees(middle))
 
 
 def _degrees_from_centre(surface: Surface, cameras: Sequence[Camera]) -> float:

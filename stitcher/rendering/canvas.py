@@ -71,6 +71,8 @@ class Canvas:
     height: int
     wraps: bool
     """The right edge meets the left."""
+    discarded: float = 0.0
+    """The share of the photographed directions that a crop has left outside the box."""
 
     @property
     def window(self) -> Window:
