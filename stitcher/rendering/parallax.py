@@ -54,6 +54,8 @@ class _Probe:
         pixels = self.pixels + self.jacobian @ (pitch * _OFFSETS + shift[..., None])
         x, y = in_raster(grey, pixels.swapaxes(0, 1))
         inside = (x >= 0) & (y >= 0) & (x <= grey.rgb.shape[1] - 1) & (y <= grey.rgb.shape[0] - 1)
+        if (clearance := self.layer.thumbnail.clearance) is not None:
+            inside &= sample(clearance, *in_raster(self.layer.thumbnail.colour, pixels.swapaxes(0, 1))) > 1
         return sample(grey.rgb, x, y).astype(np.float32), inside
 
 

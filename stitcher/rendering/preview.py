@@ -134,7 +134,7 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
     clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
     if (mask := source.photo.mask) is not None and (stamp := mask == OVERLAID).any():
         clear = without(replace(colour, alpha=None), stamp).alpha == 255
-        from_stamp = np.maximum(_depth(clear), _UNDER_STAMP)
+        from_stamp = np.maximum(_depth(clear) - 1, _UNDER_STAMP)  # interpolation reaches a pixel out
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
         colour = without(colour, stamp)
     return Thumbnail(colour, grey, clearance)

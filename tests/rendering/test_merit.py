@@ -72,20 +72,21 @@ def test_a_shaken_photo_is_drawn_where_it_is_the_only_one():
     assert degrees == pytest.approx(40, abs=2)
 
 
-def stamped(images, place):
+def stamped(images, place, colour=(255, 0, 255)):
     mask = np.full(images[0].shape[:2], USABLE, np.uint8)
     mask[place] = OVERLAID
-    marked = [np.where(mask[..., None] == OVERLAID, np.uint8([255, 0, 255]), image) for image in images]
+    marked = [np.where(mask[..., None] == OVERLAID, np.uint8(colour), image) for image in images]
     return [replace(photo, mask=mask[::2, ::2]) for photo in as_photos(marked)]
 
 
 @pytest.mark.parametrize("blend", ["multiband", "feather", "none"])
-@pytest.mark.parametrize(("seed", "place"), enumerate([np.s_[130:150, 150:196], np.s_[70:100, 44:84]]))
+@pytest.mark.parametrize(("seed", "place"), [(0, np.s_[130:150, 150:196]), (1, np.s_[70:100, 44:84])])
 def test_a_stamp_leaves_no_trace_where_another_photo_covers_it(seed, place, blend):
     cameras = tripod([(yaw, 0) for yaw in range(0, 360, 30)])
     images = shoot(seed, cameras)
-    clean, marked = (drawn(p, cameras, blend=blend)[0] for p in (as_photos(images), stamped(images, place)))
-    assert np.abs(marked.astype(int) - clean).max() < 12
+    black, white = (drawn(stamped(images, place, ink), cameras, blend=blend)[0] for ink in (0, 255))
+    assert np.abs(white.astype(int) - black).max() <= 1
+    assert psnr(white, drawn(as_photos(images), cameras, blend=blend)[0]) > 48
 
 
 def test_a_stamp_is_drawn_where_no_other_photo_covers_it():
