@@ -70,9 +70,8 @@ def _shared(lenses: Sequence[Prior], cameras: Sequence[Camera]) -> list[Camera]:
     shared = []
     for lens, camera in zip(lenses, cameras, strict=True):
         model = first.setdefault(lens.kind, camera)
-        K = lens.camera.K.copy()
-        K[[0, 1], [0, 1]] = model.focal
-        shared.append(model if lens.calibrated else replace(lens.camera, K=K, distortion=model.distortion))
+        own = replace(lens.camera.with_focal(model.focal), distortion=model.distortion)
+        shared.append(model if lens.calibrated else own)
     return shared
 
 

@@ -20,6 +20,7 @@ EXIF_SIGMA, GUESS_SIGMA = 0.03, 1.0
 """How far the log of a focal length is trusted: from EXIF data that the matches bear out, and otherwise."""
 
 _USUAL_FOCAL_35MM = 35
+_LENS_CENTRE, _CROP_CENTRE = 0.005, 0.2  # in diagonals: how far a principal point is from the middle
 _SHORTEST, _LONGEST = 0.15, 200  # in diagonals: no rectilinear lens lies outside these
 _FISHEYE_CURVE = 0.04, 0.005  # k1 and k2: equisolid is -0.04 and 0.001, stereographic 0.08 and 0.008
 
@@ -32,7 +33,7 @@ class Freedom(IntEnum):
     RADIAL = 1
     """Its radial distortion."""
     CENTRE = 2
-    """Its principal point, for cropped photos and decentred lenses."""
+    """Its principal point, for decentred lenses."""
     ZOOM = 3
     """The focal length of each photo, for a lens that was refocused or zoomed a little."""
 
@@ -50,6 +51,8 @@ class Prior:
     orientation: int
     """From EXIF. Photos of one kind that were turned alike share their principal point too."""
     calibrated: bool = False
+    is_cropped: bool = False
+    """Whether its principal point is its own, and may be anywhere."""
 
     @property
     def camera(self) -> Camera:
@@ -92,6 +95,8 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
             owners[4:6] = [lens.kind] * 2
             if freedom >= Freedom.CENTRE or isinstance(camera, Fisheye):  # its centre is never negligible
                 owners[6:] = [(lens.kind, camera.width, lens.orientation)] * 2
+        if lens.is_cropped:
+            owners[6:] = [row] * 2
         for column, owner in enumerate(owners):
             if owner is not None:
                 index[row, column] = names.setdefault((column, owner), len(names))
@@ -100,7 +105,7 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
         corner = (diagonal / 2 / camera.focal) ** 2
         # The priors on distortion are shares of the corner's radius, whatever the angle of view.
         sigma[row, 3:6] = lens.focal_sigma, 0.05 / corner, 0.02 / corner**2
-        sigma[row, 6:] = 0.005 * diagonal
+        sigma[row, 6:] = (_CROP_CENTRE if lens.is_cropped else _LENS_CENTRE) * diagonal
         if isinstance(camera, Fisheye):
             sigma[row, 4:6] = _FISHEYE_CURVE
     return Unknowns(index, np.array([values(lens.camera) for lens in lenses]), sigma)

@@ -89,6 +89,11 @@ class Camera:
         half_width, half_height = self.width / 2, self.height / 2
         return ((x + 0.5 - half_width) ** 2 + (y + 0.5 - half_height) ** 2) / (half_width**2 + half_height**2)
 
+    def with_focal(self, focal: float) -> "Camera":
+        K = self.K.copy()
+        K[[0, 1], [0, 1]] = focal
+        return replace(self, K=K)
+
     def ideal(self) -> "Camera":
         """Without distortion, so that `pixels` holds well beyond the photo."""
         return replace(self, distortion=np.zeros(5))

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stitcher.adjustment.link import MOST_PARALLAX, Link
+from stitcher.adjustment.link import MOST_PARALLAX
 from stitcher.adjustment.placing import place
-from stitcher.adjustment.priors import Prior
-from stitcher.model import rotations
+from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, among
+from stitcher.survey.crops import free_crops
 from stitcher.survey.focal import settle_lenses
 from stitcher.survey.neighbours import missing_pairs, open_loops, predict_overlaps
-from stitcher.survey.sighting import Sighting
+from stitcher.survey.rings import closing_lenses, loose_ends
 from stitcher.survey.survey import Survey
 
-_ROUNDS = 4
+_ROUNDS = 5
 _LENS_CHANGE = 0.03  # of the focal length: past it, a ring's last link may have been judged by a wrong lens
 
 
@@ -37,7 +37,7 @@ def draft_lenses(survey: Survey, given: Sequence[Prior]) -> Draft:
     components = survey.graph().components()
     for members in components:
         own = settle_lenses([stated[index] for index in members], among(survey.sightings, members))
-        for index, lens, camera in zip(members, own, _grow(survey, members, own), strict=True):
+        for index, lens, camera in zip(members, *_grow(survey, members, own), strict=True):
             lenses[index], cameras[index] = lens, camera
 
     # A photo with no sighting may still get a link, for which the lens of its like is the best guess.
@@ -49,31 +49,39 @@ def draft_lenses(survey: Survey, given: Sequence[Prior]) -> Draft:
     return Draft(stated, lenses, cameras)
 
 
-def _grow(survey: Survey, members: list[int], lenses: list[Prior]) -> list[Camera]:
+def _grow(survey: Survey, members: list[int], lenses: list[Prior]) -> tuple[list[Prior], list[Camera]]:
     """Place the photos and try the pairs that this predicts, until lenses and long loops are settled."""
     cameras = [lens.camera for lens in lenses]
-    for _ in range(_ROUNDS):
+    is_guess = all(lens.focal_sigma == GUESS_SIGMA and lens.camera.lens == Camera.lens for lens in lenses)
+    for attempt in range(_ROUNDS):
         sightings = among({pair: survey.sightings[pair] for pair in survey.backbone()}, members)
-        placement = place(lenses, cameras, [_link(*item, cameras) for item in sightings.items()], rough=True)
-        change = np.median(
-            [new.focal / old.focal for new, old in zip(placement.cameras, cameras, strict=True)]
-        )
+        links = [seen.link(pair, cameras) for pair, seen in sightings.items()]
+        placement, before = place(lenses, cameras, links, rough=True), cameras
         cameras = placement.cameras
-        overruled = sightings.keys() - {(link.a, link.b) for link in placement.links}
-        if overruled and abs(change - 1) > _LENS_CHANGE:
+        kept = {(link.a, link.b) for link in placement.links}
+        overruled = sightings.keys() - kept
+        if attempt == 0:
+            lenses, cameras = free_crops(lenses, cameras, {pair: sightings[pair] for pair in sorted(kept)})
+        change = np.median([new.focal / old.focal for new, old in zip(cameras, before, strict=True)])
+        if overruled and (abs(change - 1) > _LENS_CHANGE or cameras is not placement.cameras):
             continue
-        if not _close_loops(survey, members, cameras, overruled):
+        if is_guess and attempt < _ROUNDS - 1 and (closing := closing_lenses(cameras, sightings, overruled)):
+            cameras = closing
+        elif not _close_loops(survey, members, cameras, overruled, loose_ends(cameras) if is_guess else []):
             break
-    return cameras
+    return lenses, cameras
 
 
-def _close_loops(survey: Survey, members: list[int], cameras: list[Camera], overruled: set[Edge]) -> bool:
-    """Try the pairs that `cameras` predict. Returns whether one was found far from its predicted place."""
+def _close_loops(
+    survey: Survey, members: list[int], cameras: list[Camera], overruled: set[Edge], ends: list[Edge]
+) -> bool:
+    """Try the `ends` and the pairs that `cameras` predict. Returns whether one was found far from there."""
 
     def linked() -> set[Edge]:
         return among(survey.sightings, members).keys() - overruled
 
     overlaps, before = predict_overlaps(cameras), linked() | overruled
+    survey.try_pairs([(members[a], members[b]) for a, b in ends])
     for _ in range(_ROUNDS):
         wanted = missing_pairs(overlaps, len(members), linked(), among(survey.matches, members))
         if not wanted:
@@ -85,9 +93,3 @@ def _close_loops(survey: Survey, members: list[int], cameras: list[Camera], over
         for (a, b), seen in among(survey.sightings, members).items()
         if (a, b) not in before
     )
-
-
-def _link(pair: Edge, sighting: Sighting, cameras: Sequence[Camera]) -> Link:
-    a, b = pair
-    rotation = rotations.fit(cameras[a].bearings(sighting.inliers.a), cameras[b].bearings(sighting.inliers.b))
-    return Link(a, b, sighting.inliers, rotation, sighting.strength)

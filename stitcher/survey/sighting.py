@@ -5,16 +5,19 @@ its motion, since that is the best one. So where the best motion explains only a
 matches are set aside and the next best is sought. The one that spans its overlap is the scene's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from stitcher.adjustment.link import tolerance_px
+from stitcher.adjustment.link import Link, tolerance_px
 from stitcher.matching import overlap
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
+from stitcher.model import rotations
 from stitcher.model.camera import Camera
+from stitcher.model.graph import Edge
 from stitcher.photos.photo import Photo
 
 _DISTORTION_SLACK = 1.5  # a homography gets this many tolerances, since it ignores distortion
@@ -37,6 +40,11 @@ class Sighting:
     strength: float
     is_contested: bool = False
     """Whether another motion explains about as much of the overlap."""
+
+    def link(self, pair: Edge, cameras: Sequence[Camera]) -> Link:
+        """With the least squares rotation of the inliers."""
+        a, b = cameras[pair[0]].bearings(self.inliers.a), cameras[pair[1]].bearings(self.inliers.b)
+        return Link(*pair, self.inliers, rotations.fit(a, b), self.strength)
 
     def misfit(self, a: Camera, b: Camera, b_from_a: np.ndarray | None = None) -> float:
         """The median error of the inliers in tolerances, under this rotation or else the cameras' own."""
