@@ -5,7 +5,7 @@ READY := .venv/.ready
 .PHONY: demo test lint oldest-check wheel-check
 
 demo: $(READY)
-	$(BIN)/quasar-stitch stitch samples -o panorama.jpg
+	$(BIN)/quasar-stitch stitch samples -o panorama.jpg --report panorama.html
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto
@@ -29,7 +29,8 @@ wheel-check: $(READY)
 	$(BIN)/python -m build --outdir "$$work" > /dev/null && cd "$$work" && \
 	"$(CURDIR)/$(BIN)/python" -m venv env && env/bin/pip install --quiet ./*.whl && \
 	env/bin/quasar-stitch --version && \
-	env/bin/quasar-stitch stitch "$(CURDIR)/samples" -o panorama.jpg && test -s panorama.jpg
+	env/bin/quasar-stitch stitch "$(CURDIR)/samples" -o panorama.jpg --report panorama.html && \
+	test -s panorama.jpg && test -s panorama.html
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from stitcher.model.alignment import Alignment
-from stitcher.model.errors import StitchError, StitchWarning
+from stitcher.model.errors import InputError, StitchError, StitchWarning
 from stitcher.model.keywords import with_keywords
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import Progress, silent
-from stitcher.photos.finding import Source, find_photos
+from stitcher.photos.finding import Source, find_photos, input_files
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import with_photos
 from stitcher.pipeline import align_photos, write_panoramas
 from stitcher.rendering.panorama import Rendering
+from stitcher.report.page import check_report
+from stitcher.report.panoramas import viewer_pixels, write_report
 from stitcher.wording import left_out_lines, warning_line
 
 Sources = Source | Iterable[Source]
@@ -41,14 +43,21 @@ def stitch(
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
+    report: str | os.PathLike[str] | None = None,
     strict: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """`align`, then `render` each panorama."""
+    """`align`, then `render` each panorama. `report` names an HTML page of them to write."""
     found = find_photos(photos, aligning.mask)
+    page = _checked(report, input_files(found, aligning))
     alignment = align_photos(found, aligning, progress)
-    planned = [Rendering.of(alignment, index, rendering, found) for index in range(len(alignment.panoramas))]
+    count = len(alignment.panoramas)
+    planned = [
+        Rendering.of(alignment, i, rendering, found, viewer_pixels(page) // count) for i in range(count)
+    ]
     images = tuple(own.array(progress) for own in planned)
+    if page:
+        write_report(page, alignment, dict(enumerate(planned)), found, progress)
     alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(planned)})
     _tell(alignment, strict)
     return Result(images, alignment)
@@ -77,6 +86,7 @@ def render(
     *,
     panorama: int = 0,
     rendering: RenderOptions,
+    report: str | os.PathLike[str] | None = None,
     strict: bool = False,
     progress: Progress = silent,
 ) -> np.ndarray:
@@ -85,8 +95,11 @@ def render(
     `photos`, from the same fixed rig, take the place of the alignment's own.
     """
     alignment, found = _for_rig(alignment, photos)
-    planned = Rendering.of(alignment, panorama, rendering, found)
+    page = _checked(report, alignment.paths)
+    planned = Rendering.of(alignment, panorama, rendering, found, viewer_pixels(page))
     image = planned.array(progress)
+    if page:
+        write_report(page, alignment, {panorama: planned}, found, progress)
     _tell(alignment.as_drawn({panorama: planned.joins.warnings}), strict, [panorama])
     return image
 
@@ -98,14 +111,29 @@ def write(
     photos: Sources | None = None,
     *,
     rendering: RenderOptions,
+    report: str | os.PathLike[str] | None = None,
     strict: bool = False,
     progress: Progress = silent,
 ) -> list[Path]:
     """Render every panorama to a file, with its metadata, and return the paths: OUT, OUT-2 and so on."""
     own, found = _for_rig(alignment, photos)
-    written = list(write_panoramas(own, found, Path(path), rendering, alignment.paths, progress))
+    page = _checked(report, [*alignment.paths, *own.paths])
+    written = list(
+        write_panoramas(own, found, Path(path), rendering, alignment.paths, progress, viewer_pixels(page))
+    )
+    if page:
+        write_report(page, own, dict(enumerate(written)), found, progress)
     _tell(own.as_drawn({index: drawn.joins.warnings for index, drawn in enumerate(written)}), strict)
     return [panorama.path for panorama in written]
+
+
+def _checked(report: str | os.PathLike[str] | None, inputs: Iterable[Path]) -> Path | None:
+    if report is None:
+        return None
+    if not isinstance(report, str | os.PathLike):
+        raise InputError(f"report must be a file's name; got {report!r}")
+    check_report(Path(report), inputs)
+    return Path(report)
 
 
 def _tell(alignment: Alignment, strict: bool, only: Iterable[int] | None = None) -> None:

@@ -13,7 +13,7 @@ from stitcher.formats.calibration_files import read_calibration
 from stitcher.model.camera import Camera
 from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import AlignOptions
-from stitcher.photos.exif import focal_from_35mm
+from stitcher.photos.exif import focal_from_35mm, is_whole_sensor
 from stitcher.photos.photo import Photo
 
 EXIF_SIGMA, GUESS_SIGMA = 0.03, 1.0
@@ -73,7 +73,8 @@ def stated_lenses(photos: Sequence[Photo], options: AlignOptions) -> list[Prior]
         if exif and not _SHORTEST < exif / math.hypot(*size) < _LONGEST:
             exif = None
         focal = given or exif or focal_from_35mm(_USUAL_FOCAL_35MM, *size)
-        sigma = 0 if given else EXIF_SIGMA if exif else GUESS_SIGMA
+        is_exact = options.focal_px or (given and is_whole_sensor(*size))  # a crop's sensor is a guess
+        sigma = 0 if is_exact else EXIF_SIGMA if given or exif else GUESS_SIGMA
         lenses.append(
             Prior((Camera.centred(*size, focal),), (min(size), max(size), photo.exif.lens), sigma, turn)
         )

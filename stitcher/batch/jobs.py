@@ -153,7 +153,7 @@ def read_record(job: Job) -> dict:
 
 
 def _fingerprint(job: Job, outputs: Sequence[Path]) -> str:
-    files = [path for path in photo_files(job.folder.iterdir()) if path not in outputs]
+    files = photo_files(path for path in job.folder.iterdir() if path not in outputs)
     files += [*filter(is_mask, sorted(job.folder.iterdir())), *input_files([], job.aligning)]
     states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     return hashlib.sha256(ascii((states, job.aligning, job.rendering)).encode()).hexdigest()

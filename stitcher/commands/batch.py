@@ -25,7 +25,7 @@ def batch(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the panoramas.")],
     file_type: Annotated[
-        Literal["jpg", "png", "webp", "tif"], typer.Option("--format", help="Their type.")
+        Literal["jpg", "png", "webp", "tif", "exr"], typer.Option("--format", help="Their type.")
     ] = "jpg",
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one for each two cores.")

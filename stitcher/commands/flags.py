@@ -16,8 +16,14 @@ Photos = Annotated[
 Output = Annotated[
     Path,
     Option(
-        "--output", "-o", help="A .jpg, .png, .webp or .tif file. Further panoramas go to OUT-2 and so on."
+        "--output",
+        "-o",
+        help="A .jpg, .png, .webp, .tif or .exr file. More panoramas go to OUT-2 and so on.",
     ),
+]
+Report = Annotated[
+    Path | None,
+    Option(metavar="FILE.html", help="Also write a page with a viewer, the verdict and the evidence."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 

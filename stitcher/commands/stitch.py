@@ -7,13 +7,13 @@ import typer
 
 from stitcher.commands import flags
 from stitcher.commands.align import align_and_tell
-from stitcher.commands.console import progress_bar
+from stitcher.commands.render import render_and_tell
 from stitcher.commands.summary import summary_of_run
 from stitcher.formats.pictures.files import check_output
 from stitcher.formats.project.files import check_project_output, save_project
 from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos, input_files
-from stitcher.pipeline import write_panoramas
+from stitcher.report.page import check_report
 
 
 @flags.with_flags()
@@ -26,6 +26,7 @@ def stitch(
             "--save-project", metavar="FILE", help="Also save the alignment, as .json or Hugin's .pto."
         ),
     ] = None,
+    report: flags.Report = None,
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
@@ -38,11 +39,10 @@ def stitch(
         check_output(output, rendering.width, inputs)
         if project:
             check_project_output(project, photos, inputs)
+        if report:
+            check_report(report, inputs)
 
         alignment = align_and_tell(photos, aligning, summary)
         if project:
             summary.saved(save_project(alignment.projected(rendering.projection), project))
-        with progress_bar() as progress:
-            summary.written(
-                alignment, write_panoramas(alignment, photos, output, rendering, inputs, progress)
-            )
+        render_and_tell(alignment, photos, output, report, rendering, inputs, summary)

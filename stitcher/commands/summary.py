@@ -34,6 +34,8 @@ class Summary:
     options: TellOptions
     panoramas: list[dict[str, Any]] = field(default_factory=list)
     left_out: list[dict[str, Any]] = field(default_factory=list)
+    about_files: list[str] = field(default_factory=list)
+    """The warnings that belong to no panorama."""
 
     def aligned(self, alignment: Alignment, fresh: bool = True) -> None:
         """Of an alignment that is not `fresh`, but was loaded, only the faults are told."""
@@ -72,13 +74,16 @@ class Summary:
         for index, entry in enumerate(self.panoramas):
             entry["path"] = str(paths[index % len(paths)])
 
-    def written(self, alignment: Alignment, panoramas: Iterable[Rendered]) -> None:
+    def written(self, alignment: Alignment, panoramas: Iterable[Rendered]) -> dict[int, Rendered]:
+        done = {}
         for index, own in enumerate(panoramas):
+            done[index] = own
             say(written_line(own))
             self.panoramas[index].update(path=str(own.path), width=own.canvas.width, height=own.canvas.height)
             drawn = alignment.as_drawn({index: own.joins.warnings})
             told = len(alignment.panoramas[index].warnings)
             self._warn(alignment, index, drawn.panoramas[index].warnings[told:])
+        return done
 
     def _warn(self, alignment: Alignment, panorama: int, concerns: Iterable[Concern]) -> None:
         for own in concerns:
@@ -91,12 +96,12 @@ class Summary:
 @contextmanager
 def summary_of_run(options: TellOptions) -> Iterator[Summary]:
     """Ends the run with the JSON and the exit status that were asked for."""
-    summary, about_files = Summary(options), []
+    summary = Summary(options)
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         say(f"warning: {message}")
         if issubclass(category, StitchWarning):
-            about_files.append({"code": "file", "message": str(message), "photos": []})
+            summary.about_files.append(str(message))
 
     try:
         with warnings.catch_warnings():
@@ -109,7 +114,7 @@ def summary_of_run(options: TellOptions) -> Iterator[Summary]:
             )
         raise
     for entry in summary.panoramas:
-        entry["warnings"] += about_files
+        entry["warnings"] += [{"code": "file", "message": own, "photos": []} for own in summary.about_files]
     if options.json:
         print_json({"panoramas": summary.panoramas, "left_out": summary.left_out})
     if options.strict and (summary.left_out or any(entry["warnings"] for entry in summary.panoramas)):

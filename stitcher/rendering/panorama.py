@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -12,7 +12,6 @@ import numpy as np
 
 from stitcher.formats.pictures.files import write_picture
 from stitcher.formats.pictures.formats import TIFF, Format, check_format
-from stitcher.formats.pictures.metadata import Metadata, gpano_xmp, panorama_exif
 from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.formats.pictures.reduced import with_reduced_copy
 from stitcher.model.alignment import Alignment
@@ -24,10 +23,12 @@ from stitcher.photos.colour import common_profile
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import reopen
 from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.fill import filled
 from stitcher.rendering.joining import Joins, join
 from stitcher.rendering.layout import plan_canvas
 from stitcher.rendering.preview import plan_preview, read_thumbnail
 from stitcher.rendering.sources import Source, read_ahead
+from stitcher.rendering.tagging import describe
 from stitcher.rendering.tiles import Painter
 
 TILE_SIDE = 512
@@ -72,14 +73,9 @@ class Rendering:
             for index, photo in zip(alignment.members(panorama), photos, strict=True)
         ]
         sources = _sources(photos, cameras, alignment.members(panorama))
-        projection = alignment.projected(options.projection).panoramas[panorama].projection
         with one_blas_thread():
-            return cls(
-                sources,
-                plan_canvas(sources, replace(options, projection=projection)),
-                options,
-                reduced_pixels,
-            )
+            canvas = plan_canvas(sources, options, alignment.panoramas[panorama])
+        return cls(sources, canvas, options, reduced_pixels)
 
     def array(self, progress: Progress = silent) -> np.ndarray:
         """As RGB, or RGBA if it is not cropped; in uint8, or uint16 if any photo has 16 bits."""
@@ -91,15 +87,9 @@ class Rendering:
         """In the format that `path` names. The file appears only when it is complete."""
         sources, canvas = self.sources, self.canvas
         kind = check_format(path, canvas.width, canvas.height)
-        is_sphere = canvas.surface.name == "spherical"
-        metadata = Metadata(
-            exif=panorama_exif([source.photo for source in sources]),
-            icc_profile=sources[0].profile,
-            xmp=gpano_xmp(canvas.width, canvas.height, canvas.box) if is_sphere else None,
-        )
         picture = self._picture(kind, progress)
         with one_blas_thread(), closing(picture.tiles):
-            write_picture(path, picture, metadata, self.options.quality)
+            write_picture(path, picture, describe(sources, canvas), self.options.quality)
         return Rendered(path, canvas, self.joins, self.reduced)
 
     def _picture(self, kind: Format, progress: Progress) -> Picture:
@@ -107,10 +97,11 @@ class Rendering:
         canvas, options = self.canvas, self.options
         dtype = np.uint16 if kind.has_16_bits and any(s.photo.bits == 16 for s in self.sources) else np.uint8
         channels = 4 if kind.has_alpha and not options.crop else 3
+        drawn, masked = 4 if options.fill else channels, options.fill or not options.crop
         preview = plan_preview(canvas, self.sources)
         sources = [source for source in self.sources if not preview.footprint(source.camera).is_empty]
         painter = Painter(
-            canvas, preview, TILE_SIDE, dtype, masked=not options.crop, hard_seams=options.blend == "none"
+            canvas, preview, TILE_SIDE, dtype, masked=masked, hard_seams=options.blend == "none"
         )
 
         def tiles() -> Generator[Tile, None, None]:
@@ -120,11 +111,13 @@ class Rendering:
             with read_ahead(sources, canvas) as rasters:
                 shares, self.joins = join(preview, sources, thumbnails, options.blend, progress)
                 for tile, pixels in painter.paint([s.camera for s in sources], shares, rasters, progress):
-                    if pixels.shape[2] > channels:  # NumPy copies a slice of channels many times more slowly
+                    if pixels.shape[2] > drawn:  # NumPy copies a slice of channels many times more slowly
                         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
                     yield Tile(tile.left, tile.top, pixels)
 
-        picture = Picture(canvas.width, canvas.height, channels, dtype, TILE_SIDE, tiles())
+        picture = Picture(canvas.width, canvas.height, drawn, dtype, TILE_SIDE, tiles())
+        if options.fill:
+            picture = filled(picture, canvas, channels)
         if self.reduced_pixels:
             picture, self.reduced = with_reduced_copy(picture, sources[0].profile, self.reduced_pixels)
         return picture

@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image
 
 from stitcher.formats.output import atomic_write, check_writable
-from stitcher.formats.pictures.formats import JPEG, PNG, TIFF, check_format
+from stitcher.formats.pictures.exr import write_exr
+from stitcher.formats.pictures.formats import EXR, JPEG, PNG, TIFF, check_format
 from stitcher.formats.pictures.jpeg import write_jpeg
 from stitcher.formats.pictures.metadata import Metadata
 from stitcher.formats.pictures.picture import Picture
@@ -29,6 +30,8 @@ def write_picture(path: Path, picture: Picture, metadata: Metadata, quality: int
     with atomic_write(path) as file:
         if kind is TIFF:
             write_tiff(file, picture, metadata)
+        elif kind is EXR:
+            write_exr(file, picture)
         elif kind is JPEG:
             with in_rows(picture, path.resolve().parent) as rows:
                 write_jpeg(file, picture, rows, metadata, quality)

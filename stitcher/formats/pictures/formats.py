@@ -18,8 +18,18 @@ JPEG = Format("JPEG", 65_500, has_alpha=False, has_16_bits=False)
 PNG = Format("PNG", 1_000_000, has_alpha=True, has_16_bits=True)
 WEBP = Format("WebP", 16_383, has_alpha=True, has_16_bits=False)
 TIFF = Format("TIFF", 2**32 - 1, has_alpha=True, has_16_bits=True)
+EXR = Format("OpenEXR", 1_000_000, has_alpha=True, has_16_bits=True)
+"""It holds linear light, in float16."""
 
-_BY_SUFFIX = {".jpg": JPEG, ".jpeg": JPEG, ".png": PNG, ".webp": WEBP, ".tif": TIFF, ".tiff": TIFF}
+_BY_SUFFIX = {
+    ".jpg": JPEG,
+    ".jpeg": JPEG,
+    ".png": PNG,
+    ".webp": WEBP,
+    ".tif": TIFF,
+    ".tiff": TIFF,
+    ".exr": EXR,
+}
 
 
 def check_format(path: Path, width: int | None = None, height: int | None = None) -> Format:

@@ -21,7 +21,7 @@ class Picture:
     height: int
     channels: int
     """3 for RGB, 4 for RGBA."""
-    dtype: type[np.uint8] | type[np.uint16]
+    dtype: type[np.uint8] | type[np.uint16] | type[np.float16]
     tile_side: int
     tiles: Generator[Tile, None, None]
     """Squares of one grid, cut short at the right and the bottom, in any order. A missing one is zero."""
