@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.scenes import rotation
+from tests.solver.problems import in_view
 
 TRUE = rotation(30, 20, 10)
 
@@ -45,3 +46,30 @@ def test_parallel_vectors_are_said_not_to_fix_the_rotation(command, tmp_path):
 def test_a_missing_or_impossible_bound(command, pairs, flags):
     done = command("solve", pairs, *flags)
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize("solver", ["auto", "sdp"])
+def test_its_saved_proof_verifies(command, pairs, tmp_path, solver):
+    proofs = tmp_path / "proof.npz"
+    assert command("solve", pairs, "--sigma", 0.01, "--solver", solver, "--save-proofs", proofs).status == 0
+    done = command("verify", proofs)
+    assert done.status == 0
+    assert done.out.startswith("verified  pairs.csv: no rotation fits its 12 matches better (cost 2.0000)")
+
+
+@pytest.mark.parametrize("name", ["pairs.csv", "absent/proof.npz"])
+def test_a_bad_name_for_the_proof_is_refused_first(command, pairs, tmp_path, name):
+    done = command("solve", pairs, "--sigma", 0.01, "--save-proofs", tmp_path / name)
+    assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize(
+    ("outliers", "bound", "warned"),
+    [(0.3, 1e-5, True), (0.3, 2e-4, True), (0.3, 1e-3, True), (0.3, 0.005, False), (0.95, 0.005, False)],
+)
+def test_a_bound_far_below_the_noise_is_pointed_out(command, tmp_path, outliers, bound, warned):
+    (a, b, _), _ = in_view(200, outliers, sigma=0.001)
+    np.savetxt(path := tmp_path / "pairs.csv", np.hstack([a, b]), delimiter=",", header="ax,ay,az,bx,by,bz")
+    done = command("solve", path, "--noise-bound", bound, "--json")
+    assert ("bound is probably too small" in done.err) == warned
+    assert json.loads(done.out)["certified"]

@@ -167,6 +167,42 @@ def test_the_checker_closes_no_box_that_holds_a_rotation_below_the_level(seed, l
         boxes._close(Claim.of(a, b, least + 1e-8), box, None, 1, boxes.Budget(10**9))
 
 
+def claimed(rotation, matches, **parts):
+    """A made-up proof for a rotation."""
+    certificate = quasar.Certificate("boxes", np.array([np.eye(3), rotation]), **parts)
+    cost = cost_of(rotation, *matches)
+    return replace(solved("boxes"), rotation=rotation, cost=cost, lower_bound=0, certificate=certificate)
+
+
+def test_ellipsoids_centred_beside_the_optimum_do_not_shut_it_out():
+    matches, best = KINDS["ellipsoids"], solved("ellipsoids")
+    radii = np.outer(0.01 * 0.6 ** np.arange(9), [1, 1, 2.5])
+    parts = {"radii": radii, "batches": np.array([[-1, 0, 1, 1, 1, -1]])}
+    assert quasar.verify(*matches, claimed(best.rotation, matches, **parts))
+    radii[-1] = 1e-5
+    beside = best.rotation @ Rotation.from_rotvec([1e-4, 0, 0]).as_matrix()
+    assert not quasar.verify(*matches, claimed(beside, matches, **parts))
+
+
+@pytest.mark.parametrize(
+    ("bound", "parts"),
+    [
+        (1e-3, {"radii": np.full((1, 3), 0.01), "batches": np.array([[-1, 0, 9, 9, 9, -1]])}),
+        (
+            0.3,
+            {
+                "batches": np.array([[-1, 0, 9, 9, 9, 0]]),
+                "relaxations": (quasar.Multipliers(np.eye(3), np.empty(0, int), np.zeros((4, 4))),),
+            },
+        ),
+    ],
+)
+def test_a_turn_that_keeps_every_inlier_and_gains_one_is_not_overlooked(bound, parts):
+    a = np.eye(3)[[2, 2, 2, 2, 0]]
+    matches = Matches(a, a @ Rotation.from_rotvec([0, 0, 1]).as_matrix().T, bound)
+    assert not quasar.verify(*matches, claimed(np.eye(3), matches, **parts))
+
+
 def test_an_unfinished_search_has_no_certificate():
     matches, _ = in_view(300, 0.5)
     stopped = quasar.solve(*matches, max_work=2)
