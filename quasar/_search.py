@@ -1,5 +1,6 @@
 """Branch and bound over rotations: the presolve for the relaxation, and the proof where that is loose.
 
+The search starts from what `confine` leaves, and writes a certificate as it goes.
 Boxes that cannot hold a better rotation are dropped. A match that is an inlier, or an outlier, in all of a
 region's remaining boxes is decided there. Once few are undecided, the relaxation can settle the whole region.
 Regions are of bounded size and are taken depth first, which bounds the memory.

@@ -34,8 +34,8 @@ def solve(
         a, b: Matched vectors of any length, each of shape (N, 3).
         noise_bound: The largest |b - R a| of a right match, in the vectors' units: one number, or shape (N,).
         method: "auto" presolves by a search, proves the rest by QUASAR's relaxation, and searches on where
-            that is loose. "sdp" is the relaxation alone, on all matches, with a certificate for `verify`.
-            "clarabel" is the same relaxation through CVXPY. The last two accept up to `MAX_MATCHES`.
+            that is loose. "sdp" is the relaxation alone, on all matches, and "clarabel" is the same through
+            CVXPY. The last two accept up to `MAX_MATCHES`. Each gives a certificate for `verify`.
         max_work: The most steps to take: batches of boxes for "auto" (default 10,000), iterations for "sdp"
             (2,000 for few matches, down to 200) and "clarabel" (100). On reaching it, the result has the best
             rotation found and a valid lower bound.

@@ -4,7 +4,7 @@ With the lenses held, and each match weighted as the robust loss last weighed it
 sum of weight |R_i a - R_j b|^2 over unit bearings. That is the bundle's own cost, in angles for pixels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,13 +29,11 @@ def settle(
     a, b = np.empty((2, len(link), 3))
     precision = seen.precision[real]
     in_a, in_b = seen.in_a[real], seen.in_b[real]
-    for index, camera in enumerate(cameras):
-        first, second = pairs[:, 0] == index, pairs[:, 1] == index
-        if first.any():
-            a[first] = camera.bearings(in_a[first])
-        if second.any():
-            b[second], pixels_per_radian = _bearings_and_scale(camera, in_b[second])
-            precision[second] *= pixels_per_radian
+    for index, rows in _rows_by_camera(pairs[:, 0]):
+        a[rows] = cameras[index].bearings(in_a[rows])
+    for index, rows in _rows_by_camera(pairs[:, 1]):
+        b[rows], pixels_per_radian = _bearings_and_scale(cameras[index], in_b[rows])
+        precision[rows] *= pixels_per_radian
     usable = np.isfinite(precision + a.sum(axis=1))
     pairs, a, b, precision = pairs[usable], a[usable], b[usable], precision[usable]
 
@@ -58,6 +56,12 @@ def with_proof(panorama: Panorama, evidence: PanoramaEvidence | None, drawn: Seq
         return panorama
     evidence = replace(evidence, rotations=np.array([camera.world_from_camera for camera in drawn]))
     return replace(panorama, certified=True, evidence=evidence) if evidence.holds() else panorama
+
+
+def _rows_by_camera(indices: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    order = np.argsort(indices, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(indices[order])) + 1):
+        yield int(indices[rows[0]]), rows
 
 
 def _bearings_and_scale(camera: Camera, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -57,7 +57,7 @@ def solve(
         solution = quasar.solve(a, b, each_bound, solver)
     except ValueError as error:
         raise InputError(f"{pairs}: {error}") from error
-    if _too_few_agree(np.linalg.norm(b - a @ solution.rotation.T, axis=1) / each_bound):
+    if _too_few_agree(np.linalg.norm((b - a @ solution.rotation.T) / each_bound[..., None], axis=1)):
         say(
             f"warning: only {solution.inliers.sum()} of {len(a)} matches agree with the best rotation, so "
             "the noise bound is probably too small; try a larger one, in the units of the vectors"

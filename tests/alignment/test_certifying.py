@@ -35,7 +35,7 @@ def settled():
 
 def test_wrong_matches_and_padding_do_not_pull_the_cameras(settled):
     cameras, evidence = settled
-    assert camera_errors(cameras, TRUE)[0] < 0.02  # Equal weights give 0.05 degrees.
+    assert camera_errors(cameras, TRUE)[0] < 0.02  # Equal weights give 0.13 degrees.
     assert len(evidence.weights) == 9 * 90
     assert evidence.weights[:10].max() < 0.05 * np.median(evidence.weights)
 
