@@ -94,7 +94,7 @@ def _coarse_paint(canvas: Canvas, small: np.ndarray, cell: int) -> np.ndarray:
 def _painted(
     picture: Picture, canvas: Canvas, rims: Spool, coarse: np.ndarray, cell: int, tile: Window
 ) -> np.ndarray:
-    """A tile's finished pixels. The margin makes it agree with its neighbours."""
+    """A tile's finished pixels. The margin makes it agree with the tiles beside it on the rim."""
     area = tile.grown(_MARGIN_CELLS * cell, cell)
     turns = [area.shifted(turn * canvas.width) for turn in ((-1, 0, 1) if canvas.wraps else (0,))]
     drawn = np.maximum.reduce([rims.read(own.left, own.top, own.right, own.bottom) for own in turns])
@@ -135,12 +135,17 @@ def _smoothing(grid: Canvas) -> Callable[[np.ndarray], np.ndarray]:
     """A blur that goes across the join. On a sphere it is as wide everywhere, so a pole gets one colour."""
     if not grid.wraps:
         return _blur
-    stretch = np.ones(grid.height)
+    circle = np.ones((grid.height, 1, 1), np.float32)  # the radius of each row's circle
     if grid.surface.name == "spherical":
-        stretch /= np.cos(grid.box[0, 1] + (np.arange(grid.height) + 0.5) / grid.scale[1])
-    frequency = 2 * np.pi * np.fft.rfftfreq(grid.width)
-    passed = np.exp(-(np.outer(stretch, frequency) ** 2) / 4).astype(np.float32)[..., None]  # as `_blur` does
-    return lambda colours: np.fft.irfft(np.fft.rfft(_blur(colours, (1, 3)), axis=1) * passed, grid.width, 1)
+        circle[:, 0, 0] = np.cos(grid.box[0, 1] + (np.arange(grid.height) + 0.5) / grid.scale[1])
+    frequency = 2 * np.pi * np.fft.rfftfreq(grid.width).astype(np.float32)[:, None]
+    weight = np.sqrt(circle)  # so that the blur's drift is that of the sphere's Laplacian
+    passed = np.exp(-((frequency / circle) ** 2) / 4) / _blur(weight[..., 0], (1, 3))[..., None]
+
+    def smooth(colours: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(np.fft.rfft(_blur(colours * weight, (1, 3)), axis=1) * passed, grid.width, axis=1)
+
+    return smooth
 
 
 def _at(values: np.ndarray, x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:

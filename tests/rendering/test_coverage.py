@@ -12,8 +12,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from stitcher.model.coverage import sees
 from stitcher.model.errors import InputError, StitchError
+from stitcher.model.options import RenderOptions
 from stitcher.rendering.crop import largest_rectangle
-from tests.rendering.views import PAIR, RING, SPHERE, canvas_rays, flat, render, tripod
+from tests.rendering.views import PAIR, RING, SPHERE, as_photos, canvas_rays, flat, planned, render, tripod
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=6), fill=st.just(True)))
@@ -41,7 +42,7 @@ def scattered_cameras(draw):
 @settings(max_examples=40)
 @given(
     scattered_cameras(),
-    st.sampled_from(["auto", "spherical", "mercator", "stereographic"]),
+    st.sampled_from(["auto", "spherical", "mercator", "stereographic", "panini"]),
     st.sampled_from(["multiband", "feather", "none"]),
     st.booleans(),
     st.integers(16, 700),
@@ -79,6 +80,40 @@ def test_a_closed_ring_keeps_its_whole_width_though_a_part_is_taller():
 def test_a_full_sphere_is_two_to_one():
     cameras = tripod(SPHERE)
     assert render(flat(cameras, 100), cameras, width=400).shape == (200, 400, 3)
+
+
+def canvas_of(cameras, **options):
+    return planned(as_photos(flat(cameras, 100)), cameras, RenderOptions(**options)).canvas
+
+
+@pytest.mark.parametrize("projection", ["plane", "spherical", "stereographic"])
+def test_the_canvas_knows_what_share_of_the_directions_the_crop_discards(projection):
+    cameras = tripod([(-18, -15), (18, 15)])
+    rays = np.random.default_rng(0).normal(size=(100_000, 3))
+    rays = rays[sees(cameras[0], rays) | sees(cameras[1], rays)]
+    canvas = canvas_of(cameras, projection=projection)
+    points = canvas.surface.project(rays / np.linalg.norm(rays, axis=1, keepdims=True))
+    kept = ((points > canvas.box[0]) & (points < canvas.box[1])).all(axis=1)
+    assert 0.3 < canvas.discarded == pytest.approx(1 - kept.mean(), abs=0.015)
+    assert canvas_of(cameras, crop=False).discarded == canvas_of(cameras, fill=True).discarded == 0
+
+
+SMALL = {"size": (60, 45), "focal": 163 / 4}
+
+
+@pytest.mark.parametrize(
+    ("cameras", "focal"),
+    [
+        (tripod(PAIR) + tripod(PAIR * 2, **SMALL), 163),
+        (tripod(PAIR[:1]) + tripod(PAIR[1:], **SMALL), 163),
+        (tripod([(0, 0)]) + tripod([(20, 0)], focal=600), 163),
+        (tripod(PAIR) + tripod([(0, 0), (3, 0), (6, 0)], focal=900), 163),
+        (tripod([(0, 0)]) + tripod([(x, y) for x in (-22, 0, 22) for y in (-16, 0, 16)], focal=500), 500),
+    ],
+    ids=["small copies", "a small neighbour", "a close-up", "close-ups", "close-ups of most of it"],
+)
+def test_the_scale_is_the_finest_that_much_of_the_picture_has(cameras, focal):
+    assert canvas_of(cameras).scale == pytest.approx(focal, rel=0.01)
 
 
 def test_an_open_sweep_across_the_back_is_one_piece():

@@ -10,7 +10,7 @@ from stitcher.model.options import RenderOptions
 from stitcher.model.projections import Surface, choose_projection, place_surface
 from tests.rendering.views import PAIR, RING, SPHERE, expected, flat, psnr, render, tripod, views
 
-NAMES = ["plane", "cylindrical", "spherical", "mercator", "stereographic"]
+NAMES = ["plane", "cylindrical", "spherical", "mercator", "stereographic", "panini"]
 OVER_THE_TOP = [(0, pitch) for pitch in range(-120, 121, 40)]
 
 
@@ -40,6 +40,7 @@ def test_auto_follows_the_field_of_view(angles, closed, projection):
         ("plane", (np.tan(0.5), np.tan(0.3) / np.cos(0.5))),
         ("cylindrical", (0.5, np.tan(0.3))),
         ("spherical", (0.5, 0.3)),
+        ("panini", 2 / (1 + np.cos(0.5)) * np.array([np.sin(0.5), np.tan(0.3)])),
         ("mercator", (0.5, np.log(np.tan(np.pi / 4 + 0.15)))),
         (
             "stereographic",
@@ -60,6 +61,22 @@ def test_each_projection_shows_the_scene(name):
     cameras = tripod(PAIR)
     images = views(cameras)
     assert psnr(render(images, cameras, projection=name), expected(images, cameras, projection=name)) > 38
+
+
+def test_panini_keeps_verticals_and_lines_through_the_centre_straight():
+    along = np.linspace(-3, 9, 13)[:, None]
+    upright, receding = [4, 0, -1] + along * [0, 1, 0], [2, -1, 0] + along * [0, 0, 1]
+    surface = Surface("panini", np.eye(3))
+    assert np.ptp(surface.project(upright)[:, 0]) < 1e-12
+    assert np.divide(*surface.project(receding).T) == pytest.approx(-2)
+
+
+def test_panini_shows_270_degrees_of_a_sphere():
+    cameras = tripod(SPHERE)
+    images, options = views(cameras), {"projection": "panini"}
+    panorama = render(images, cameras, **options)
+    assert panorama.shape[:2] == (787, 1574)
+    assert psnr(panorama, expected(images, cameras, **options)) > 35
 
 
 def test_a_long_telephoto_strip_is_not_stretched_on_a_plane():
