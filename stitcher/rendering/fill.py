@@ -18,6 +18,7 @@ from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.formats.pictures.spool import Spool, spooled
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.sources import fill_from_nearest
 
 _COARSE_PIXELS = 500_000
 _SWEEPS = 4  # of smoothing on each coarse level. Fewer leave the pyramid's blocks visible
@@ -88,7 +89,18 @@ def _coarse_paint(canvas: Canvas, small: np.ndarray, cell: int) -> np.ndarray:
     height, width = small.shape[:2]
     x = (np.arange(width) + 0.5) / width * canvas.width / (width * cell)
     y = (np.arange(height) + 0.5) / height * canvas.height / (height * cell)
-    return paint(_at(small, x, y, wraps=False))
+    colours = paint(_with_rims_only(_at(small, x, y, wraps=False)))
+    for rows in canvas.poles:
+        colours[rows][0] = colours[rows][0].mean(axis=0)
+    return colours
+
+
+def _with_rims_only(sums: np.ndarray) -> np.ndarray:
+    """With the colours beside the holes carried inland. Else the ground would darken a painted sky."""
+    coverage = sums[..., 3:]
+    inland = cv2.erode((coverage > 0.999).view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
+    colours = fill_from_nearest(sums / np.maximum(coverage, 1e-6), inland | (coverage[..., 0] < 1e-6))
+    return colours * coverage
 
 
 def _painted(

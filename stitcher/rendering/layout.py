@@ -22,14 +22,13 @@ from stitcher.rendering.lattice import Lattice, geometry_step
 from stitcher.rendering.sources import Source, sample
 
 MAX_PIXELS = 20_000_000_000
-_ANY = Panorama("auto", False, 0.0)
 _GRID_PIXELS = 250_000
 _MOST_OF_A_SPHERE = 0.5
 _SAME_SCALE = 1.25  # focal lengths within this ratio differ by focus or by error, not by zoom or by resizing
 _SHARPEST_SHARE = 0.4  # of the picture. Under half, so that of two photos the larger sets the scale
 
 
-def plan_canvas(sources: Sequence[Source], options: RenderOptions, panorama: Panorama = _ANY) -> Canvas:
+def plan_canvas(sources: Sequence[Source], options: RenderOptions, panorama: Panorama) -> Canvas:
     """The canvas of the finished panorama. Only photos with transparency are decoded for it."""
     for source in sources:
         _check_lens(source)

@@ -46,11 +46,18 @@ def test_a_hole_anywhere_in_a_smooth_sky_is_closed_smoothly(middle):
     hole = rays @ middle > np.cos(np.radians(25))
     result = painted(sky, hole, canvas) / 257
     assert np.array_equal(result[~hole], sky[~hole] / 257)
-    # The sky's own steps reach 1.2 levels, and a flat patch would be up to 41 levels off.
-    assert np.abs(result - sky / 257).max() < 18
+    # The sky's own steps reach 1.2 levels. A soap film would be up to 9 levels off, and a flat patch 41.
+    assert np.abs(result - sky / 257).max() < 15
     assert np.abs(np.diff(result, axis=0)).max() < 4
     assert np.abs(np.roll(result, 1, axis=1) - result).max() < 4
     assert np.ptp(result[[0, -1]], axis=1).max() < 2
+
+
+def test_dark_ground_does_not_reach_a_hole_in_the_sky():
+    canvas = sphere(256)
+    height = -rays_of(canvas)[..., 1]
+    colours = np.dstack([np.where(height > 0.2, 230, 20).astype(np.uint8)] * 3)
+    assert np.array_equal(painted(colours, height > 0.5, canvas), colours)
 
 
 def test_the_size_of_the_tiles_does_not_show():

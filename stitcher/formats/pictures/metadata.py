@@ -13,7 +13,6 @@ from PIL import Image
 from PIL.ExifTags import GPS, IFD, Base
 
 from stitcher.formats.pictures.directories import Tags, exif_bytes
-from stitcher.formats.pictures.gpano import gpano_xmp  # noqa: F401
 from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.photo import Photo
 
