@@ -19,6 +19,7 @@ from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.finding import input_files
 from stitcher.photos.photo import Photo
 from stitcher.rendering.panorama import Rendered, Rendering
+from stitcher.review.checks import review
 from stitcher.survey.drafting import draft_lenses
 from stitcher.survey.survey import survey_photos
 
@@ -39,6 +40,7 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
         draft = draft_lenses(survey, stated)  # K for each photo
         links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
         alignment = assemble(survey, draft, links, progress)  # bundle adjustment
+        alignment = review(alignment, survey, draft)
     if options.save_proofs:
         write_proofs(proofs_of(alignment), options.save_proofs)
     return alignment

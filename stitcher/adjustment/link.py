@@ -11,8 +11,8 @@ from stitcher.model.camera import Camera
 _TOLERANCE = 0.005
 """How far a true match may be off, as a share of the photo's diagonal. It leaves room for some parallax."""
 
-MOST_PARALLAX = 2.5
-"""In tolerances: the typical error that seams can still hide. Past it, no rotation explains a pair."""
+MOST_PARALLAX = 8
+"""In tolerances: the typical error that rendering can warp away. Past it, no rotation explains a pair."""
 
 
 @dataclass(frozen=True, eq=False)

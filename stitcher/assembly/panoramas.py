@@ -8,6 +8,7 @@ import numpy as np
 from stitcher.adjustment.certifying import with_proof
 from stitcher.adjustment.levelling import level
 from stitcher.adjustment.placing import Placement, place
+from stitcher.assembly.gimbal import with_gimbal_photos
 from stitcher.assembly.reasons import why_no_panorama, why_unlinked
 from stitcher.model.alignment import Alignment, Image, Pair, Panorama
 from stitcher.model.camera import Camera
@@ -56,7 +57,8 @@ def assemble(
     if not panoramas:
         raise NoPanoramaError([(photos[i].name, images[i].reason) for i in order])
     pairs.sort(key=lambda pair: (pair.a, pair.b))
-    return Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
+    alignment = Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
+    return with_gimbal_photos(alignment, [photos[i] for i in order], [survey.features[i] for i in order])
 
 
 def _image(photo: Photo, camera: Camera, panorama: int | None, reason: str | None = None) -> Image:

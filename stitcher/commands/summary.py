@@ -15,6 +15,7 @@ from stitcher.model.errors import NoPanoramaError, StitchWarning
 from stitcher.model.options import TellOptions
 from stitcher.rendering.panorama import Rendered
 from stitcher.wording import (
+    crop_notes,
     left_out_lines,
     panorama_facts,
     photo_name,
@@ -78,7 +79,7 @@ class Summary:
         done = {}
         for index, own in enumerate(panoramas):
             done[index] = own
-            say(written_line(own))
+            say(written_line(own), *crop_notes(own))
             self.panoramas[index].update(path=str(own.path), width=own.canvas.width, height=own.canvas.height)
             drawn = alignment.as_drawn({index: own.joins.warnings})
             told = len(alignment.panoramas[index].warnings)

@@ -26,6 +26,7 @@ _DEMANDS = (
     (0.35, 8, 0.2),  # the same, with parallax or motion: near Brown and Lowe's test
     (0.1, 15, 0.4),  # hardly more alike than unrelated pictures, so the matches must decide
 )
+_REACH = 0.045  # of the diagonal: about the spacing of matches where there is little detail
 _LEAST_SAMPLES = 12  # a smaller overlap correlates by chance
 
 Transfer = Callable[[np.ndarray], np.ndarray]
@@ -136,3 +137,12 @@ def could_agree(a: np.ndarray, b: np.ndarray, noise_bound: float) -> bool:
     for _ in range(5):
         agree *= agree @ agree >= MIN_INLIERS - 2
     return bool(agree.any())
+
+
+def within_reach(pixels: np.ndarray, points: np.ndarray, camera: Camera) -> np.ndarray:
+    """Which pixels (N, 2) are so near one of the matched points (M, 2) that they surely move with it."""
+    cell = _REACH * np.hypot(camera.width, camera.height) / 3
+    reached = np.zeros((int(camera.width / cell) + 2, int(camera.height / cell) + 2), np.uint8)
+    reached[*(points / cell).astype(int).T] = 1
+    reached = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
+    return reached[*(pixels / cell).astype(int).T] > 0

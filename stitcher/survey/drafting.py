@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stitcher.adjustment.link import MOST_PARALLAX
 from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, among
 from stitcher.survey.crops import free_crops
 from stitcher.survey.focal import settle_lenses
+from stitcher.survey.gaps import look_again
 from stitcher.survey.neighbours import missing_pairs, open_loops, predict_overlaps
 from stitcher.survey.rings import closing_lenses, loose_ends
 from stitcher.survey.survey import Survey
 
 _ROUNDS = 5
+_SURPRISE = 5  # tolerances: a pair that is found this far from its predicted place will move the cameras
 _LENS_CHANGE = 0.03  # of the focal length: past it, a ring's last link may have been judged by a wrong lens
 
 
@@ -39,6 +40,9 @@ def draft_lenses(survey: Survey, given: Sequence[Prior]) -> Draft:
         own = settle_lenses([stated[index] for index in members], among(survey.sightings, members))
         for index, lens, camera in zip(members, *_grow(survey, members, own), strict=True):
             lenses[index], cameras[index] = lens, camera
+
+    if components and look_again(survey, components[0], [cameras[index] for index in components[0]]):
+        return draft_lenses(survey, given)
 
     # A photo with no sighting may still get a link, for which the lens of its like is the best guess.
     placed = [index for members in components for index in members]
@@ -89,7 +93,7 @@ def _close_loops(
         survey.try_pairs([(members[a], members[b]) for a, b in wanted])
     survey.retry_pairs([(members[a], members[b]) for a, b in open_loops(overlaps, len(members), linked())])
     return any(
-        seen.misfit(cameras[a], cameras[b]) > 2 * MOST_PARALLAX
+        seen.misfit(cameras[a], cameras[b]) > _SURPRISE
         for (a, b), seen in among(survey.sightings, members).items()
         if (a, b) not in before
     )

@@ -22,7 +22,6 @@ from stitcher.photos.photo import Photo
 
 _DISTORTION_SLACK = 1.5  # a homography gets this many tolerances, since it ignores distortion
 _MOTIONS = 3  # a stamp, a subject and the scene
-_REACH = 0.045  # of the diagonal: the picture this near an inlier moves with it
 _UNEXPLAINED = 0.3  # of the overlap: less than this, out of the inliers' reach, says too little
 _UNRELATED = 0.15  # parts that are no more alike than this do not show the same thing
 _OTHER_MOTION = 5  # tolerances. What is nearer to a motion than this is the same one, with parallax
@@ -117,16 +116,8 @@ def _best_motion(
 
     sizes = np.array([[own.width, own.height] for own in cameras])
     pixels, in_a, in_b = overlap.sketched(transfer, cameras, (features[0].sketch, features[1].sketch))
-    near = _within_reach(pixels, inliers.a, sizes[0])
+    near = overlap.within_reach(pixels, inliers.a, cameras[0])
     span = float(near.mean()) if len(near) else 0.0
     is_patch = span < 1 - _UNEXPLAINED and overlap.correlation(in_a[~near], in_b[~near]) < _UNRELATED
     shift = float(np.median(np.linalg.norm(inliers.a / sizes[0] - inliers.b / sizes[1], axis=1))) / 2**0.5
     return _Motion(sighting, evidence, span, is_patch, shift < _STILL, follows)
-
-
-def _within_reach(pixels: np.ndarray, inliers: np.ndarray, size: np.ndarray) -> np.ndarray:
-    cell = _REACH * np.hypot(*size) / 3
-    reached = np.zeros((size / cell + 2).astype(int), np.uint8)
-    reached[*(inliers / cell).astype(int).T] = 1
-    reached = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
-    return reached[*(pixels / cell).astype(int).T] > 0

@@ -1,0 +1,45 @@
+"""One panorama under review, with what is known of its photos."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from stitcher.matching.agreement import Agreement
+from stitcher.matching.features import Features
+from stitcher.matching.overlap import by_rotation
+from stitcher.model.alignment import Concern, Pair, Panorama
+from stitcher.model.camera import Camera
+from stitcher.model.graph import Edge
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Photos have their numbers in the alignment."""
+
+    panorama: Panorama
+    cameras: Mapping[int, Camera]
+    pairs: list[Pair]
+    features: Mapping[int, Features]
+    contested: set[Edge]
+    """The pairs whose matches show two motions."""
+    knows_focal: bool
+    """Whether the user, or EXIF data that the matches bear out, gave a focal length."""
+
+    def residuals(self, pair: Pair, points: np.ndarray) -> np.ndarray:
+        """(N, 2): where matches (N, 4) are in photo b, less where the cameras put them, in its diagonals."""
+        a, b = self.cameras[pair.a], self.cameras[pair.b]
+        predicted = by_rotation(b.world_from_camera.T @ a.world_from_camera, a, b)(points[:, :2])
+        return np.nan_to_num((points[:, 2:] - predicted) / np.hypot(b.width, b.height), nan=1)
+
+    def agreement(self, a: int, b: int) -> Agreement:
+        return Agreement.of((self.cameras[a], self.cameras[b]), (self.features[a], self.features[b]))
+
+    def concern(self, code: str, message: str, edges: Iterable[Edge]) -> Concern | None:
+        """About some pairs, if there are any. It shows between the photos of the first."""
+        edges = list(edges)
+        if not edges:
+            return None
+        between = sum(self.cameras[photo].world_from_camera[:, 2] for photo in edges[0])
+        x, y, z = (between / max(float(np.linalg.norm(between)), 1e-9)).tolist()
+        return Concern(code, message, tuple(sorted({photo for pair in edges for photo in pair})), (x, y, z))
