@@ -17,6 +17,8 @@ class Calibration:
     distortion: np.ndarray
     size: tuple[int, int] | None
     """The width and height at which it was made, where the file says."""
+    model: type[Camera] = Camera
+    """The kind of camera whose `distortion` it is."""
 
     def cameras(self, photo: Photo) -> list[Camera]:
         """Each camera that this could mean for `photo`. A file does not say which way a photo was turned."""
@@ -27,7 +29,7 @@ class Calibration:
         if (size[0] - size[1]) * (photo.width - photo.height) < 0:
             turns = (1, 3)
         width, height = (photo.height, photo.width) if turns[0] else (photo.width, photo.height)
-        calibrated = Camera(*size, self.K, self.distortion)
+        calibrated = self.model(*size, self.K, self.distortion)
         if not calibrated.has_shape(width, height):
             raise InputError(
                 f"{self.name}: is for {size[0]} x {size[1]} pixels, "

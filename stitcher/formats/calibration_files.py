@@ -1,177 +1,186 @@
-"""Reading calibrations: PASSTA's two kinds of text, OpenCV's YAML, XML and JSON, and a bare matrix."""
+"""What a calibration file's entries mean, in the spellings of OpenCV, ROS, MATLAB, Kalibr and PASSTA.
 
-import json
+An entry that looks like distortion is used or refused. Passing it over would bend the panorama in silence.
+"""
+
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from stitcher.formats.calibration import Calibration
+from stitcher.formats.calibration_syntax import Entries, read_entries
 from stitcher.formats.text import parse_number, read_text
+from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError
+from stitcher.model.fisheye import Fisheye
 
 _MAX_CHARACTERS = 5_000_000
 
-# Keys, in lower case and without punctuation.
-_MATRIX_KEYS = ("cameramatrix", "k", "mtx", "intrinsics", "intrinsic", "intrinsicmatrix", "m1", "m")
-_DISTORTION_KEYS = (
-    *("distortioncoefficients", "distcoeffs", "distcoeff", "distortioncoeffs", "distcoefs"),
-    *("distortion", "dist", "d", "d1"),
+_MATRIX_KEYS = (
+    *("cameramatrix", "k", "mtx", "intrinsics", "intrinsic", "intrinsicmatrix", "m1", "m"),
+    *("matrix", "kmatrix", "cameraintrinsics"),
 )
+_SIZE_KEYS = ("imagesize", "cameraresolution", "resolution", "dim")
 
-Fields = tuple[list[float], list[float], list[float]]
-"""The matrix row by row, the distortion, and the size. The last two may be empty."""
+_COEFFICIENTS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "taux", "tauy")
+"""In OpenCV's order. The last six, for a thin prism and a tilted sensor, are beyond our cameras."""
+_RADIAL = ("k1", "k2", "k3", "k4", "k5", "k6")
+
+_OF = r"(coef+(icient)?s?|param(eter)?s|vector|matrix)"
+_VECTOR_KEY = re.compile(rf"(lens|camera)?dist(ortion)?s?{_OF}?|d1?|kc|coef+(icient)?s")
+_PART_KEY = re.compile(rf"(radial|tangential)(dist(ortion)?)?{_OF}?")
+_LOOKS_LIKE_DISTORTION = re.compile(
+    r"dist(?!ance)|coef|radial|tangential|prism|tilted|^(k[0-9]+|p[34]|b[12]|xi)$"
+)
+_ABOUT_DISTORTION = re.compile(
+    r"err|std|dev|sigma|uncert|^(num|fix|estimate|calib|show|use)|undist|model|type"
+)
+"""Keys that hold a setting or an error bar, and not the distortion itself."""
+
+_MODEL_KEY = re.compile(r"(camera|lens|dist(ortion)?|projection)?(model|type|modeltype)")
+_FISHEYE_MODEL = re.compile(r"fish.?eye|\bequi(distant)?\b|kannala|\bkb[48]\b")
+_BROWN_MODEL = re.compile(
+    r"plumb.?bob|rational|rad.?tan|radial|brown|opencv|pinhole|perspective|standard|none"
+)
+_OTHER_MODEL = re.compile(r"omni|double.?sphere|scaramuzza|inverse|modified|division|^(mei|ds|e?ucm|fov)$")
+
+_MOST_TANGENTIAL = 0.02
+"""Several times any real lens's p1 or p2. Four coefficients that end in more are likely a fisheye's."""
 
 
-def read_calibration(path: Path) -> Calibration:
+def read_calibration(path: Path, lens: str = "auto") -> Calibration:
+    """`lens`, "rectilinear" or "fisheye", says which model a file is for that does not say so itself."""
     text = read_text(path).strip()
     try:
         if len(text) > _MAX_CHARACTERS:
             raise ValueError("it is far too long for a calibration")
-        if text.startswith(("{", "<", "%YAML")) or re.search(r"(?m)^\s*(data|camera_?[mM]atrix|mtx):", text):
-            fields = _from_tree(_parse_tree(text))
-        else:
-            fields = _from_free_text(text)
-        return _checked(str(path), *fields)
-    except (ValueError, RecursionError) as error:
+        entries = read_entries(text)
+        K, stated = _matrix(entries), _stated_lens(entries)
+        if stated and lens in {"rectilinear", "fisheye"} - {stated}:
+            raise ValueError(f"it is for a {stated} lens, and --lens says {lens}")
+        if (stated or lens) == "fisheye":
+            return Calibration(str(path), K, _fisheye_distortion(entries), _size(entries, K), Fisheye)
+        distortion = _brown_distortion(entries, is_sure=(stated or lens) == "rectilinear")
+        return Calibration(str(path), K, distortion, _size(entries, K), Camera)
+    except ValueError as error:
         raise InputError(f"{path}: not a usable calibration: {error}") from error
 
 
-def _checked(name: str, matrix: list[float], distortion: list[float], size: list[float]) -> Calibration:
+def _matrix(entries: Entries) -> np.ndarray:
+    matrix = _numbers(entries, *_MATRIX_KEYS)
+    is_labelled = not matrix and entries.keys() & {"fx", "fy", "cx", "cy"}
+    if is_labelled:
+        if missing := [name for name in ("fx", "fy", "cx", "cy") if name not in entries]:
+            raise ValueError(f"it lacks {missing[0]}")
+        matrix = [_number(entries, name) for name in ("fx", "fy", "cx", "cy")]
+    if len(matrix) == 4 and (is_labelled or "intrinsics" in entries):
+        fx, fy, cx, cy = matrix
+        matrix = [fx, _number(entries, "skew"), cx, 0, fy, cy, 0, 0, 1]
+    if not matrix:
+        raise ValueError("found no camera matrix in it")
     if len(matrix) != 9:
         raise ValueError(f"expected a 3x3 camera matrix, got {len(matrix)} numbers")
-    if not all(abs(number) < 1e8 for number in matrix + distortion + size):
-        raise ValueError("it holds a number that is not finite, or is absurdly large")
     K = np.reshape(matrix, (3, 3))
-    if K[2, :2].any() and not K[:2, 2].any():  # as MATLAB writes it
+    if K[2, :2].any() and not K[:2, 2].any():  # as MATLAB and Open3D write it
         K = K.T
     if K[1, 0] or K[2].tolist() != [0, 0, 1] or min(K[0, 0], K[1, 1]) < 1:
         raise ValueError("expected a camera matrix [fx 0 cx; 0 fy cy; 0 0 1], with fx and fy in pixels")
-    if abs(K[0, 1]) > 1e-3 * K[0, 0]:
-        raise ValueError(f"its skew is {K[0, 1]:g}, and only cameras without skew are supported")
+    if abs(skew := K[0, 1] or _number(entries, "skew")) > 1e-3 * K[0, 0]:
+        raise ValueError(f"its skew is {skew:g}, and only cameras without skew are supported")
     K[0, 1] = 0
-    if len(distortion) not in {0, 1, 2, 4, 5, 8, 12, 14} or any(distortion[5:]):
-        raise ValueError(f"expected the distortion k1, k2, p1, p2, k3, got {len(distortion)} coefficients")
+    return K
+
+
+def _size(entries: Entries, K: np.ndarray) -> tuple[int, int] | None:
+    size = _numbers(entries, "imagewidth", "width") + _numbers(entries, "imageheight", "height")
+    if not size and len(size := _numbers(entries, *_SIZE_KEYS)) == 2:
+        # MATLAB and NumPy put the height first. The principal point, near the middle, tells which this is.
+        size = min(size, size[::-1], key=lambda sides: float(np.linalg.norm(sides - 2 * K[:2, 2])))
     if size and (len(size) != 2 or min(size) < 1):
         raise ValueError(f"expected a positive width and height, got {size}")
-    padded = np.array([*distortion, 0, 0, 0, 0, 0][:5], float)
-    return Calibration(name, K, padded, (round(size[0]), round(size[1])) if size else None)
+    return (round(size[0]), round(size[1])) if size else None
 
 
-def _from_free_text(text: str) -> Fields:
-    text = re.sub(r"#.*", "", text)
-
-    def labelled(label: str) -> float | None:
-        found = re.search(rf"\b{label}\"?[^\S\n]*[:=][^\S\n]*\"?([^\s;\"]*)", text, re.IGNORECASE)
-        number = parse_number(found[1].rstrip(",").removesuffix("px")) if found else None
-        if found and number is None:
-            raise ValueError(f"expected a number for {label}, got {found[1][:20]!r}")
-        return number
-
-    resolution = re.search(r"resolution:?\s*([0-9]+)\s*[x\u00d7]\s*([0-9]+)", text, re.IGNORECASE)
-    sides = resolution.groups() if resolution else (labelled("width"), labelled("height"))
-    size = [float(side) for side in sides if side is not None]
-    coefficients = {name: labelled(name) for name in ("k1", "k2", "p1", "p2", "k3")}
-    missing = [name for name, value in coefficients.items() if value is None]
-    if re.search(r"Brown's Model", text) and missing:
-        raise ValueError(f"it lacks {missing[0].upper()}")
-    distortion = [value or 0.0 for value in coefficients.values()]
-
-    if matrix := re.search(r"\bK\s*[:=]\s*(\[[^a-df-zA-DF-Z]*\])", text):
-        return _bare_numbers(matrix[1]), distortion, size
-    pinhole = {name: labelled(name) for name in ("fx", "fy", "cx", "cy")}
-    if any(value is not None for value in pinhole.values()):
-        fx, fy, cx, cy = (_required(name, value) for name, value in pinhole.items())
-        return [fx, labelled("skew") or 0, cx, 0, fy, cy, 0, 0, 1], distortion, size
-    return _bare_numbers(text), [], []
+def _stated_lens(entries: Entries) -> str | None:
+    lens = None
+    for key, words in entries.items():
+        name = " ".join(words).lower()
+        if "fisheye" in key and name in {"1", "1.0", "true", "yes"}:
+            return "fisheye"
+        if not _MODEL_KEY.fullmatch(key) or not name:
+            continue
+        is_of_distortion, is_brown = key.startswith("dist"), _BROWN_MODEL.search(name)
+        if _FISHEYE_MODEL.search(name) and not _OTHER_MODEL.search(name):
+            lens = "fisheye"
+        elif _OTHER_MODEL.search(name) or (is_of_distortion and not is_brown):
+            raise ValueError(f"its model is {name[:40]!r}; expected OpenCV's plain, rational or fisheye one")
+        elif is_of_distortion:
+            lens = lens or "rectilinear"
+    return lens
 
 
-def _required(name: str, value: float | None) -> float:
-    if value is None:
-        raise ValueError(f"it lacks {name}")
-    return value
+def _fisheye_distortion(entries: Entries) -> np.ndarray:
+    stated = _coefficients(entries, (*_RADIAL[:4], *(f"coefficient {number}" for number in range(5, 15))))
+    if extra := [name for name, value in stated.items() if value and name not in _RADIAL[:4]]:
+        raise ValueError(f"it has {extra[0]}, and a fisheye's distortion is only k1, k2, k3, k4")
+    return np.array([stated.get(name, 0.0) for name in _RADIAL[:4]])
 
 
-def _bare_numbers(text: str) -> list[float]:
-    """Commas separate the numbers, unless that makes more than the matrix's nine."""
-    words = re.findall(r'[^\s;,"\[\]()|]+', text)
-    if len(words) > 9:
-        quoted = re.sub(r'"([^"]*)"', lambda cell: cell[1].replace(",", "."), text)
-        words = re.findall(r"[^\s;,\[\]()|]+", quoted)
-    if len(words) > 9:
-        words = re.findall(r"[^\s;\[\]()|]+", re.sub(r",(?![0-9])", " ", text))
-    numbers = [number for word in words if (number := parse_number(word)) is not None]
-    if len(numbers) < len(words) or not words:
-        raise ValueError("found no camera matrix in it")
+def _brown_distortion(entries: Entries, is_sure: bool) -> np.ndarray:
+    """Five coefficients, or eight for the rational model."""
+    stated = _coefficients(entries, _COEFFICIENTS)
+    values = np.array([stated.get(name, 0.0) for name in _COEFFICIENTS])
+    if values[8:].any():
+        raise ValueError("it has thin prism or tilt coefficients, which are not supported; calibrate without")
+    if values[5] and "k6" not in stated:
+        raise ValueError("it has k4 without k5 and k6; if it is OpenCV's fisheye model, give --lens fisheye")
+    if not is_sure and "k3" not in stated and np.abs(values[2:4]).max() > _MOST_TANGENTIAL:
+        raise ValueError(
+            "its four coefficients may be a fisheye's; give --lens fisheye or --lens rectilinear"
+        )
+    return values[: 8 if values[5:].any() else 5]
+
+
+def _coefficients(entries: Entries, order: tuple[str, ...]) -> dict[str, float]:
+    """Every coefficient that the file states, by name. `order` names those of an unlabelled list."""
+    stated: dict[str, float] = {}
+    for key, words in entries.items():
+        if _VECTOR_KEY.fullmatch(key) and (key, len(words)) != ("d", 1):  # that would be a length
+            names = order
+            if len(words) not in {0, 1, 2, 4, 5, 8, 12, 14} and any(_numbers(entries, key)):
+                raise ValueError(f"expected 4, 5, 8, 12 or 14 coefficients in {key}, got {len(words)}")
+        elif part := _PART_KEY.fullmatch(key):
+            names = _RADIAL if part[1] == "radial" else ("p1", "p2")
+        elif key in _COEFFICIENTS and len(words) < 9:  # a stereo rig's K1 and P1 are matrices
+            names = (key,)
+        elif _LOOKS_LIKE_DISTORTION.search(key) and not _ABOUT_DISTORTION.search(key):
+            names = ()
+        else:
+            continue
+        numbers = _numbers(entries, key) if names else [parse_number(word) or 0 for word in words]
+        if any(numbers[len(names) :]):
+            raise ValueError(f"cannot tell what {key} means; give the distortion as k1, k2, p1, p2, k3")
+        for name, value in zip(names, numbers, strict=False):
+            if not np.isclose(stated.setdefault(name, value), value, rtol=1e-3, atol=1e-6):
+                raise ValueError(f"it gives two values for {name}")
+    return stated
+
+
+def _number(entries: Entries, key: str) -> float:
+    """Zero where the key is absent."""
+    words = entries.get(key, ["0"])
+    if len(words) != 1 or parse_number(words[0]) is None:
+        raise ValueError(f"expected a number for {key}, got {' '.join(words)[:50]!r}")
+    return _numbers({key: words}, key)[0]
+
+
+def _numbers(entries: Entries, *keys: str) -> list[float]:
+    """Those under the first of `keys` that is there."""
+    key = next((key for key in keys if key in entries), "")
+    numbers = []
+    for word in entries.get(key, []):
+        if (number := parse_number(word)) is None or abs(number) > 1e8:
+            raise ValueError(f"expected numbers of a sensible size in {key}, got {word[:50]!r}")
+        numbers.append(number)
     return numbers
-
-
-def _parse_tree(text: str) -> object:
-    if text.startswith("{"):
-        try:
-            return json.loads(re.sub(r"(?<=[0-9])\.(?![0-9])", ".0", text))  # OpenCV writes 1. for 1.0
-        except json.JSONDecodeError as error:
-            raise ValueError(f"damaged JSON at line {error.lineno}: {error.msg}") from error
-    if text.startswith("<"):
-        return _parse_xml(text)
-    return _parse_yaml(text)
-
-
-def _parse_yaml(text: str) -> object:
-    import yaml
-
-    body = re.sub(r"\A%YAML.*", "", text)  # OpenCV's first line is not valid YAML
-    try:
-        if any(isinstance(event, yaml.AliasEvent) for event in yaml.parse(body, yaml.BaseLoader)):
-            raise ValueError("it has YAML aliases")
-        return yaml.load(body, yaml.BaseLoader)  # builds only strings, lists and dicts, whatever the tags
-    except yaml.YAMLError as error:
-        raise ValueError("damaged YAML") from error
-
-
-def _parse_xml(text: str) -> object:
-    from xml.etree import ElementTree
-
-    def convert(element: ElementTree.Element) -> object:
-        if len(element):
-            return {child.tag: convert(child) for child in element}
-        return (element.text or "").split()
-
-    try:
-        return convert(ElementTree.fromstring(text))
-    except (ElementTree.ParseError, LookupError) as error:
-        raise ValueError(f"damaged XML: {error}") from error
-
-
-def _from_tree(tree: object) -> Fields:
-    if not isinstance(tree, dict):
-        raise ValueError("found no camera matrix in it")
-    entries = {re.sub(r"[^a-z0-9]", "", key.lower()): value for key, value in tree.items()}
-
-    def numbers(*keys: str) -> list[float]:
-        return next((list(_flatten(key, entries[key])) for key in keys if key in entries), [])
-
-    if any(numbers("fisheyemodel")) or re.search("equidistant|fisheye", str(entries.get("distortionmodel"))):
-        raise ValueError("it is for a fisheye model, and only rectilinear lenses are supported")
-    matrix = numbers(*_MATRIX_KEYS)
-    if not matrix:
-        raise ValueError("found no camera_matrix in it")
-    size = numbers("imagewidth", "width") + numbers("imageheight", "height")
-    return matrix, numbers(*_DISTORTION_KEYS), size or numbers("imagesize", "cameraresolution", "resolution")
-
-
-def _flatten(key: str, value: object) -> Iterator[float]:
-    if isinstance(value, dict) and "data" in value:
-        numbers = list(_flatten(key, value["data"]))
-        shape = list(_flatten(key, [value.get("rows", len(numbers)), value.get("cols", 1)]))
-        if len(numbers) != np.prod(shape):
-            raise ValueError(f"{key} has {len(numbers)} numbers, which does not fit its rows and cols")
-        yield from numbers
-    elif isinstance(value, list):
-        for item in value:
-            yield from _flatten(key, item)
-    elif (number := parse_number(str(value))) is not None:
-        yield number
-    else:
-        raise ValueError(f"expected numbers in {key}, got {str(value)[:20]!r}")

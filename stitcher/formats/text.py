@@ -8,6 +8,9 @@ from pathlib import Path
 from stitcher.model.errors import InputError, file_error
 
 MAX_TEXT_BYTES = 256 * 2**20
+MAX_NESTING = 32
+"""Of brackets, elements or blocks. Real files have under ten, and parsers crash or crawl on thousands."""
+TOO_DEEP = f"it is nested more than {MAX_NESTING} levels deep"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it begins
@@ -16,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_JSON_PARTS = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|//.*|/\*(?s:.*?)(?:\*/|\Z)|([\[{])|([\]}])')
+_XML_PARTS = re.compile(r"<!--(?s:.*?)(?:-->|\Z)|<[^<>]*/>|(<[^/?!])|(</)")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -42,6 +47,16 @@ def read_text(path: Path, errors: str = "replace") -> str:
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def check_nesting(text: str) -> None:
+    """Raise ValueError if XML's elements, or else the brackets outside strings, go past `MAX_NESTING`."""
+    depth = 0
+    for part in (_XML_PARTS if text.startswith("<") else _JSON_PARTS).finditer(text):
+        if part[1] and (depth := depth + 1) > MAX_NESTING:
+            raise ValueError(TOO_DEEP)
+        if part[2]:
+            depth = max(depth - 1, 0)
 
 
 def parse_number(text: str) -> float | None:

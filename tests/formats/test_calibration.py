@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from stitcher import InputError
 from stitcher.formats.calibration_files import read_calibration
+from stitcher.model.fisheye import Fisheye
 from stitcher.photos.photo import Photo
 from tests.texts import SAVINGS, damaged
 
@@ -45,8 +46,8 @@ distortion_coefficients:
 """
 
 
-def by_opencv(suffix):
-    storage = cv2.FileStorage(suffix, cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
+def by_opencv(suffix, flags=0):
+    storage = cv2.FileStorage(suffix, cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY | flags)
     fields = {
         "image_width": 1200,
         "image_height": 800,
@@ -55,16 +56,47 @@ def by_opencv(suffix):
     }
     for name, value in fields.items():
         storage.write(name, value)
+        if name == "image_height":
+            storage.writeComment("flags: +fix_k4")
     return storage.releaseAndGetString()
 
 
+def with_matrix(**entries):
+    return json.dumps({"camera_matrix": K.tolist(), "width": 1200, "height": 800, **entries})
+
+
+FLAT, D, SIZE = K.ravel().tolist(), DISTORTION.tolist(), "height: 800\nwidth: 1200\n"
+NAMED = dict(zip(["k1", "k2", "p1", "p2", "k3"], D, strict=True))
+KALIBR = {"camera_model": "pinhole", "intrinsics": [800.5, 801.5, 610.25, 395.75], "resolution": [1200, 800]}
 COMPLETE = {
     "labelled": LABELLED,
     "labelled, decimal commas": LABELLED.replace(".", ","),
     "yaml": by_opencv(".yaml"),
     "xml": by_opencv(".xml"),
     "json": by_opencv(".json"),
+    **{f"base64 {kind}": by_opencv(f".{kind}", cv2.FILE_STORAGE_BASE64) for kind in ("yaml", "xml", "json")},
     "ros": ROS,
+    "ros 1 echo": f"header:\n  seq: 1\n{SIZE}D: {D}\nK: {FLAT}\nroi:\n  width: 0\n  height: 0\n---\n",
+    "ros 2 echo": SIZE + yaml.dump({"d": D, "k": FLAT, "p": [1.0] * 12}),
+    "ros print": f"{SIZE}D = {D}\nK = {FLAT}\n",
+    "ros ost": f"width\n1200\nheight\n800\ncamera matrix\n{BARE}\ndistortion\n{str(DISTORTION)[1:-1]}\n",
+    "flow": f"K: {K.tolist()}\nD: {D}\nimage_width: 1200\nimage_height: 800\n",
+    "printed": f"DIM=(1200, 800)\nCamera matrix:\n{K}\nDistortion coefficients (k1...):\n{DISTORTION[None]}",
+    "python source": f"DIM=(1200, 800)\nK=np.array({K.tolist()})\nD=np.array({D})\n",
+    "list, decimal commas": f"{WITH_MATRIX}D = {DISTORTION}".replace(".", ","),
+    "kalibr": yaml.dump({"cam0": KALIBR | {"distortion_model": "radtan", "distortion_coeffs": D}}),
+    "matlab": json.dumps(
+        {
+            "K": K.tolist(),
+            "RadialDistortion": [*D[:2], D[4]],
+            "TangentialDistortion": D[2:4],
+            "ImageSize": [800, 1200],
+        }
+    ),
+    "named": with_matrix(**NAMED),
+    "named in a section": with_matrix(distortion={"type": "plumb_bob", **NAMED}),
+    **{key: with_matrix(**{key: [D]}) for key in ("dist_coef", "dist_coefficients", "distortionParams")},
+    "settings and error bars": with_matrix(D=D, dist_std=[0.1] * 5, fix_k4=1, distance=3, model="EOS 70D"),
     "yaml lists": yaml.dump(
         {"camera_matrix": K.tolist(), "dist_coeff": DISTORTION.tolist(), "image_size": [1200, 800]}
     ),
@@ -83,9 +115,9 @@ MATRIX_ONLY = {
 }
 
 
-def read(folder, data, name="lens.txt"):
+def read(folder, data, name="lens.txt", lens="auto"):
     (folder / name).write_bytes(data)
-    return read_calibration(folder / name)
+    return read_calibration(folder / name, lens)
 
 
 def photo(width, height):
@@ -128,8 +160,23 @@ def test_another_shape_is_refused(tmp_path):
         (LABELLED[: LABELLED.index("P1")], "lacks P1"),
         (LABELLED.replace("801.5", "8O1"), "number for fy"),
         (LABELLED.replace("Skew: 0", "Skew: 9"), "skew"),
-        (ROS.replace("plumb_bob", "equidistant"), "fisheye"),
+        (ROS.replace("plumb_bob", "equidistant"), "fisheye's distortion is only"),
+        (ROS.replace("plumb_bob", "fov"), "its model is 'fov'"),
+        (with_matrix(camera_model="omni"), "its model is 'omni'"),
+        (with_matrix(D=[*D, 0, 0, 0, 0.1, 0, 0, 0]), "thin prism or tilt"),
+        (with_matrix(D=D, tau_x=0.1), "thin prism or tilt"),
+        (with_matrix(D=[None, *D[1:]]), "in d, got 'null'"),
+        (with_matrix(D=D[:3]), "got 3"),
+        (with_matrix(D=D, k1=0.3), "two values for k1"),
+        (with_matrix(D=[0.1, 0.1, 0.1, 0.1]), "give --lens fisheye or"),
+        (with_matrix(k1=0.1, k2=0, k3=0, k4=0.1), "k4 without k5"),
+        (with_matrix(inverse_distortion=D), "cannot tell what inversedistortion means"),
+        (with_matrix(distortion={"a": 0.1}), "cannot tell what distortiona means"),
+        (WITH_MATRIX + "\nBarrel distortion: 0.1", "cannot tell what barreldistortion means"),
+        (with_matrix(Skew=9), "skew"),
+        (yaml.dump({"a": {"K": K.tolist()}, "b": {"K": K.T.tolist()}}), "must hold one camera"),
         (ROS.replace("0.01,", "0,01,"), "does not fit its rows and cols"),
+        (COMPLETE["base64 xml"].replace("MWQg", "MXgg"), "damaged base64"),
         (by_opencv(".xml")[:-30], "damaged XML"),
         (by_opencv(".json")[:-30], "damaged JSON"),
         (by_opencv(".yaml").replace("]", ""), "damaged YAML"),
@@ -138,6 +185,69 @@ def test_another_shape_is_refused(tmp_path):
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"lens\.txt: .*{cause}"):
         read(tmp_path, text.encode())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "camera_matrix: " + "[" * 50_000,
+        "camera_matrix:\n" + "- " * 50_000,
+        "K: !!opencv-matrix\n  data: " + "[" * 50_000,
+        "K = " + "[" * 50_000,
+        '{"type_id": "opencv-matrix", "K": ' + '["]", /* ] */' * 50_000,
+        "<opencv_storage>" + "<a><!-- </a> -->" * 50_000,
+    ],
+    ids=range(6),
+)
+def test_deep_nesting_is_refused(tmp_path, text):
+    with pytest.raises(InputError, match="nested more than 32 levels"):
+        read(tmp_path, text.encode())
+
+
+RAYS = np.array([[0.3, -0.2, 1], [-0.6, 0.4, 1]])
+RATIONAL = dict(zip([*NAMED, "k4", "k5", "k6"], [0.5, -2.6, 0.001, 0, 1.5, 0.4, -2.4, 1.4], strict=True))
+PINHOLE = "fx: 800.5\nfy: 801.5\ncx: 610.25\ncy: 395.75\n"
+
+
+@pytest.mark.parametrize(
+    "text", [with_matrix(D=[*RATIONAL.values(), *[0] * 6]), PINHOLE + yaml.dump(RATIONAL)]
+)
+def test_the_rational_model_projects_as_in_opencv(tmp_path, text):
+    (camera,) = read(tmp_path, text.encode()).cameras(photo(1200, 800))
+    expected = cv2.projectPoints(RAYS, np.zeros(3), np.zeros(3), K, np.array([*RATIONAL.values()]))[0]
+    assert camera.pixels(RAYS) == pytest.approx(expected.reshape(2, 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "lens"),
+    [
+        (f'{SIZE}distortion_model: "equidistant"\nD: {D[:4]}\nK: {FLAT}', "auto"),
+        (yaml.dump({"cam0": KALIBR | {"distortion_model": "equi", "distortion_coeffs": D[:4]}}), "auto"),
+        (with_matrix(fisheye_model=1, D=[*D[:4], 0]), "auto"),
+        (with_matrix(camera_model="OPENCV_FISHEYE", k1=D[0], k2=D[1], k3=D[2], k4=D[3]), "auto"),
+        (with_matrix(D=D[:4]), "fisheye"),
+    ],
+)
+def test_the_fisheye_model_projects_as_in_opencv(tmp_path, text, lens):
+    calibration = read(tmp_path, text.encode(), lens=lens)
+    (camera,) = calibration.cameras(photo(1200, 800))
+    expected = cv2.fisheye.projectPoints(RAYS[None], np.zeros(3), np.zeros(3), K, DISTORTION[:4])[0]
+    assert camera.pixels(RAYS) == pytest.approx(expected.reshape(2, 2))
+    assert all(isinstance(turned, Fisheye) for turned in calibration.cameras(photo(400, 600)))
+
+
+def test_a_lens_that_the_file_contradicts_is_refused(tmp_path):
+    with pytest.raises(InputError, match="is for a rectilinear lens, and --lens says fisheye"):
+        read(tmp_path, ROS.encode(), lens="fisheye")
+
+
+def test_one_lens_in_many_peoples_spellings(shared_data):
+    others = {"open3d.json": [0, 0], "k456.txt": [0.5, -2.6]}
+    for path in (shared_data / "calibrations").iterdir():
+        (camera,) = read_calibration(path).cameras(photo(1280, 720))
+        assert camera.K[:2] == pytest.approx(np.array([[1000, 0, 640.5], [0, 1001, 360.25]]), abs=0.5)
+        assert camera.distortion[:2].tolist() == others.get(path.name, [-0.2, 0.05])
+        assert len(camera.distortion) == {"k456.txt": 8, "ros_echo_fisheye.yaml": 4}.get(path.name, 5)
 
 
 @settings(max_examples=500)
