@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from PIL import Image
 
 import stitcher
 from stitcher import Alignment, Camera, InputError, Panorama, StitchWarning
+from stitcher.model.projections import place_surface
 from tests.scenes import photograph, rotation, textured_sphere
 from tests.texts import SAVINGS, damaged
 
@@ -45,14 +47,18 @@ def world_rays(camera):
     return camera.bearings(camera.grid(7)) @ camera.world_from_camera.T
 
 
-def hugins_rays(path, number, pixels):
-    """Where pano_trafo puts the stored pixels of an image, on a canvas of the whole sphere."""
-    width = int(re.search(r"^p f2 w(\d+)", path.read_text(), re.MULTILINE)[1])
+def pano_trafo(path, number, pixels):
     text = "".join(f"{x} {y}\n" for x, y in pixels)
     done = subprocess.run(
         ["pano_trafo", path, str(number)], input=text, capture_output=True, text=True, check=True
     )
-    longitude, latitude = ((np.loadtxt(done.stdout.splitlines()) + 0.5) / width - [0.5, 0.25]).T * 2 * np.pi
+    return np.loadtxt(done.stdout.splitlines())
+
+
+def hugins_rays(path, number, pixels):
+    """Where pano_trafo puts the stored pixels of an image, on a canvas of the whole sphere."""
+    width = int(re.search(r"^p f2 w(\d+)", path.read_text(), re.MULTILINE)[1])
+    longitude, latitude = ((pano_trafo(path, number, pixels) + 0.5) / width - [0.5, 0.25]).T * 2 * np.pi
     return np.stack(
         [np.sin(longitude) * np.cos(latitude), np.sin(latitude), np.cos(longitude) * np.cos(latitude)], 1
     )
@@ -128,6 +134,59 @@ def test_a_name_never_becomes_syntax(tmp_path, name):
     assert not (tmp_path / "p.pto").exists()
 
 
+@pytest.mark.parametrize("name", [b"caf\xe9.jpg", b"\x81\x8d\x90.jpg"])
+@pytest.mark.parametrize("project", ["p.pto", "p.json"])
+def test_a_name_that_is_not_utf_8_is_found_again(tmp_path, name, project):
+    try:
+        alignment = alignment_in(tmp_path, LENS.resized(64, 48), [os.fsdecode(name), "сад.jpg"])
+    except (OSError, UnicodeError):
+        pytest.skip("this file system takes only Unicode names")
+    stitcher.save_project(alignment, tmp_path / project)
+    assert stitcher.load_project(tmp_path / project).paths == alignment.paths
+
+
+def test_a_video_or_a_flat_scene_is_not_written(tmp_path):
+    plain = alignment_in(tmp_path, LENS.resized(64, 48), ["0.jpg"])
+    video = replace(plain, images=(replace(plain.images[0], frame=3),))
+    flat = replace(plain, panoramas=(Panorama("plane", False, 0, motion="flat"),))
+    for alignment, cause in ((video, "frame of a video"), (flat, "this scene is flat")):
+        with pytest.raises(InputError, match=f"{cause}; save a .json"):
+            stitcher.save_project(alignment, tmp_path / "p.pto")
+    assert not (tmp_path / "p.pto").exists()
+
+
+def test_a_chosen_view_becomes_the_middle_of_hugins_canvas(tmp_path):
+    plain = alignment_in(tmp_path, LENS.resized(64, 48), ["0.jpg"])
+    chosen = replace(plain, panoramas=(Panorama("plane", False, 0, view=(20, 10, 5)),))
+    (path,) = stitcher.save_project(chosen, tmp_path / "p.pto")
+    assert stitcher.load_project(path).images[0].camera.world_from_camera == pytest.approx(
+        rotation(20, 10, 5).T
+    )
+
+
+@needs_hugin
+@pytest.mark.parametrize("projection", [0, 1, 4, 5, 16, 19])
+def test_the_view_and_the_projection_are_hugins(tmp_path, projection):
+    text = BY_HUGIN.replace("y-170", "y-30").replace(
+        "p f1 w3000 h1500 v360", f"p f{projection} w3001 h1501 v90"
+    )
+    (path := tmp_path / "p.pto").write_text(text)
+    subprocess.run(["pano_modify", "--rotate=25,-5,3", "-o", path, path], check=True, capture_output=True)
+    alignment = stitcher.load_project(path)
+    cameras, (panorama,) = [image.camera for image in alignment.images], alignment.panoramas
+    surface = place_surface(panorama.projection, cameras, panorama.view)
+    half_width = surface.project(rotation(45)[:, 2])[0]
+    ours = surface.project(world_rays(cameras[1])) / half_width * 1500.5 + (1500, 750)
+    assert np.abs(pano_trafo(path, 1, LENS.grid(7)) - ours).max() < 3  # 0.2 px of the photo, enlarged
+
+
+def test_a_disabled_photo_is_left_out_whatever_its_lens(tmp_path):
+    text = BY_HUGIN.replace("cropFactor=1", "cropFactor=1 disabled").replace("f0 v65.5", "f4 v65.5")
+    first, second = load(tmp_path, text.encode()).images
+    assert (first.panorama, first.reason, second.panorama) == (None, "it is disabled in the project", 0)
+    assert second.camera.focal == pytest.approx(500, rel=0.02)
+
+
 def load(folder, data):
     (folder / "p.pto").write_bytes(data)
     return stitcher.load_project(folder / "p.pto")
@@ -148,7 +207,11 @@ def test_however_saved(tmp_path, text):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("f0 v65.5", "f3 v65.5", "image 0: it is not rectilinear"),
+        ("f0 v65.5", "f4 v65.5", "image 0: its lens, f4, is neither rectilinear nor a fisheye"),
+        ("Vm5", "S1,2,3", "expected 4 numbers for S"),
+        ("c n0", 'k i2 t0 p"1 1 9 1 9 9"\nc n0', "a mask: expected an image's number"),
+        ("c n0", 'k i1 t0 p"1 1 9 1 9"\nc n0', "a mask: expected the x and y"),
+        ("\ni ", "\n#-hugin disabled\ni ", "all of its images are disabled"),
         ("TrX0", "TrX0.5", "translation"),
         ("v65.5", "v=1", "expected a number for v"),
         ("v65.5", "v200", "not a possible photo"),
@@ -164,7 +227,7 @@ def test_what_cannot_be_used_is_named(tmp_path, old, new, cause):
 
 @pytest.mark.filterwarnings("ignore::stitcher.StitchWarning")
 @settings(max_examples=300)
-@given(damaged(BY_HUGIN))
+@given(damaged(BY_HUGIN) | damaged(BY_HUGIN.replace("f0", "f2 S9,600,-9,500") + 'k i0 t4 p"1 1 90 1 9 90"'))
 def test_damage_gives_cameras_or_an_input_error(scratch, data):
     try:
         alignment = load(scratch, data)

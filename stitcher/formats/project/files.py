@@ -33,9 +33,9 @@ def save_project(alignment: Alignment, path: str | os.PathLike[str]) -> list[Pat
 
 
 def load_project(path: str | os.PathLike[str]) -> Alignment:
-    """Read a .json project or a Hugin .pto of rectilinear photos."""
+    """Read a .json project or a Hugin .pto."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path, "surrogateescape")
     is_json = text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json"
     return (from_json if is_json else from_pto)(text, path)
 

@@ -15,12 +15,30 @@ def relative_name(photo: Path, folder: Path) -> str:
 
 def named_path(name: str, folder: Path) -> Path:
     """Raises ValueError for what cannot be a file's name. A project from Windows may have backslashes."""
-    try:
-        encoded = os.fsencode(name)
-    except UnicodeError:
-        raise ValueError(f"this locale cannot spell {name!a}; use a UTF-8 one") from None
-    if not encoded or b"\0" in encoded:
+    if not name or "\0" in name:
         raise ValueError(f"{name!r} is not a file name")
-    if "\\" in name and not os.path.lexists(folder / name):
-        name = name.replace("\\", "/")
-    return folder / name
+    slashed = name.replace("\\", "/")
+    spellings = [
+        own for own in (name, slashed, _as_bytes(name), _as_bytes(slashed)) if own and _is_spelt(own)
+    ]
+    if found := next((own for own in spellings if os.path.lexists(folder / own)), None):
+        return folder / found
+    if not _is_spelt(name):
+        raise ValueError(f"this locale cannot spell {name!a}; use a UTF-8 one")
+    return folder / slashed
+
+
+def _as_bytes(name: str) -> str | None:
+    """A project that is not UTF-8 is read as Windows-1252, but may hold a name's bytes in any encoding."""
+    try:
+        return os.fsdecode(name.encode("cp1252", "surrogateescape"))
+    except UnicodeError:
+        return None
+
+
+def _is_spelt(name: str) -> bool:
+    try:
+        os.fsencode(name)
+    except UnicodeError:
+        return False
+    return True

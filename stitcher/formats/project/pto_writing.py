@@ -6,15 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.formats.project.hugin_lens import QUARTERS, TOLERANCE_PX, HuginLens, to_hugin
+from stitcher.formats.project.hugin_lens import CIRCULAR, QUARTERS, TOLERANCE_PX, HuginLens, to_hugin
 from stitcher.formats.project.paths import relative_name
+from stitcher.formats.project.pto_masks import outside_circle, traced
 from stitcher.model.alignment import Alignment
 from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError, StitchWarning
+from stitcher.model.fisheye import Fisheye
+from stitcher.model.masks import OVERLAID, UNUSED
+from stitcher.model.views import AHEAD, view_of, world_from_view
 from stitcher.photos.photo import Photo, open_photo
 
 
 def check_for_pto(photo: Photo, path: Path) -> None:
+    _check_still(photo.name, photo.frame)
+    if photo.format == "RAW":
+        raise InputError(f"{photo.name}: is a RAW file, which Hugin cannot open; save a .json project")
     if any(mark in relative_name(Path(photo.name), path.parent) for mark in '"\n\r'):
         raise InputError(
             f"{photo.name}: a .pto file cannot hold a name with a quote or a line break; rename it"
@@ -23,10 +30,18 @@ def check_for_pto(photo: Photo, path: Path) -> None:
         raise InputError(f"{photo.name}: its EXIF orientation mirrors it, which a .pto file cannot express")
 
 
+def _check_still(name: object, frame: int | None) -> None:
+    if frame is not None:
+        raise InputError(f"{name}: a .pto file cannot name a frame of a video; save a .json project")
+
+
 def to_pto(alignment: Alignment, panorama: int, path: Path) -> str:
     """With the whole sphere as the canvas, at the photos' resolution."""
-    from scipy.spatial.transform import Rotation
-
+    if alignment.panoramas[panorama].motion == "flat":
+        raise InputError(
+            f"{path}: a .pto file holds a camera that turned, and this scene is flat; save a .json"
+        )
+    view_from_world = world_from_view(alignment.panoramas[panorama].view or AHEAD).T
     members, paths = alignment.members(panorama), alignment.paths
     height = round(math.pi * np.median([alignment.images[index].camera.focal for index in members]))
     lines = [
@@ -37,21 +52,27 @@ def to_pto(alignment: Alignment, panorama: int, path: Path) -> str:
     ]
     stored: dict[int, Camera] = {}
     first_with: dict[HuginLens, int] = {}
-    worst = 0.0
+    masks, worst = [], 0.0
     for number, index in enumerate(members):
+        image = alignment.images[index]
+        _check_still(paths[index], image.frame)
         photo = open_photo(paths[index])
         check_for_pto(photo, path)
-        stored[index] = alignment.images[index].camera.turned(-QUARTERS[photo.exif.orientation])
-        lens, world_from_camera, error = to_hugin(stored[index])
+        quarters = QUARTERS[photo.exif.orientation]
+        stored[index] = camera = image.camera.turned(-quarters)
+        lens, world_from_camera, error = to_hugin(camera)
         worst = max(worst, error)
         first = first_with.setdefault(lens, number)
         optics = " ".join(
             f"{key}={first}" if first < number else f"{key}{getattr(lens, key):.12f}" for key in "vabcde"
         )
-        with warnings.catch_warnings(action="ignore"):  # straight up, any split between yaw and roll is right
-            yaw, pitch, roll = Rotation.from_matrix(world_from_camera).as_euler("YXZ", degrees=True)
-        name = relative_name(paths[index], path.parent)
-        lines.append(f'i w{lens.w} h{lens.h} f0 {optics} y{yaw:.10f} p{pitch:.10f} r{roll:.10f} n"{name}"')
+        yaw, pitch, roll = view_of(view_from_world @ world_from_camera)
+        aim, name = f"y{yaw:.10f} p{pitch:.10f} r{roll:.10f}", relative_name(paths[index], path.parent)
+        crop, polygons = _crop_and_masks(
+            camera, lens, None if image.mask is None else np.rot90(image.mask, quarters)
+        )
+        lines.append(f'i w{lens.w} h{lens.h} f{lens.f} {optics} {aim}{crop} n"{name}"')
+        masks += [f'k i{number} t0 p"{" ".join(f"{x:.1f}" for x in own.ravel())}"' for own in polygons]
 
     lines += [f"v y{number} p{number} r{number}" for number in range(1, len(members))]
     for pair in alignment.pairs:
@@ -67,7 +88,21 @@ def to_pto(alignment: Alignment, panorama: int, path: Path) -> str:
             f"{path}: Hugin's lens model cannot express this lens exactly: it is up to {worst:.1f} px off"
         )
         warnings.warn(message, StitchWarning, stacklevel=2)
-    return "\n".join(lines) + "\n"
+    if any((mask := alignment.images[index].mask) is not None and OVERLAID in mask for index in members):
+        message = f"{path}: Hugin cannot keep an area, such as a stamp, as a last resort, and may show it"
+        warnings.warn(message, StitchWarning, stacklevel=2)
+    return "\n".join(lines + masks) + "\n"
+
+
+def _crop_and_masks(camera: Camera, lens: HuginLens, mask: np.ndarray | None) -> tuple[str, list[np.ndarray]]:
+    """The field for an image line, and the polygons to exclude. Only one type of lens has a round crop."""
+    polygons = [] if mask is None else traced(mask == UNUSED, camera)
+    if not (isinstance(camera, Fisheye) and camera.circle[2]):
+        return "", polygons
+    if lens.f != CIRCULAR:
+        return "", polygons + traced(outside_circle(camera), camera)
+    x, y, radius = camera.circle + np.array([0.5, 0.5, 0])
+    return f" S{x - radius:.0f},{x + radius:.0f},{y - radius:.0f},{y + radius:.0f}", polygons
 
 
 def _stored_pixels(pixels: np.ndarray, upright: Camera, stored: Camera) -> np.ndarray:
