@@ -87,7 +87,7 @@ def sdp() -> None:
 def ransac(trials: int = 20) -> None:
     print(f"1,000 matches in a {VIEW_DEGREES} degree view: median times, and counts out of {trials}")
     print(f"(right: every bearing within {RIGHT_DEGREES} degrees of its true place)")
-    print("  outliers  auto ms  findHomography ms  ratio  certified  auto right  findHomography right")
+    print("  outliers  auto ms  findHomography ms  ratio  verify ms  verified  right  findHomography right")
     for outliers in (0.3, 0.7, 0.9, 0.95, 0.99):
         rows = []
         for seed in range(trials):
@@ -96,20 +96,22 @@ def ransac(trials: int = 20) -> None:
             theirs, (homography, _) = timed(
                 cv2.findHomography, a[:, :2] / a[:, 2:], b[:, :2] / b[:, 2:], cv2.RANSAC, bound
             )
+            checking, verified = timed(quasar.verify, a, b, bound, solution, repeats=1)
             rows.append(
                 (
                     ours,
                     theirs,
-                    solution.certified,
+                    checking,
+                    solution.certified and verified,
                     is_right(solution.rotation, a, truth),
                     is_right(homography, a, truth),
                 )
             )
-        ours, theirs = np.median(rows, axis=0)[:2] * 1e3
-        certified, right, rival_right = np.sum(rows, axis=0)[2:].astype(int)
+        ours, theirs, checking = np.median(rows, axis=0)[:3] * 1e3
+        proved, right, rival_right = np.sum(rows, axis=0)[3:].astype(int)
         print(
             f"  {outliers:8.0%} {ours:8.1f} {theirs:18.1f} {ours / theirs:6.2f} "
-            f"{certified:10} {right:11} {rival_right:21}"
+            f"{checking:10.0f} {proved:9} {right:6} {rival_right:21}"
         )
 
 

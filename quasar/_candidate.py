@@ -47,7 +47,7 @@ def find_candidate(problem: Problem) -> Fit:
 
 def _spread(count: int) -> Floats:
     """Multiples of the golden ratio, less their whole parts. Every run of them is spread over [0, 1)."""
-    return np.arange(count) * 0.6180339887498949 % 1
+    return np.arange(count, dtype=np.float64) * 0.6180339887498949 % 1
 
 
 def _majority(problem: Problem) -> Fit | None:

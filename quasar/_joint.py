@@ -61,7 +61,7 @@ def solve_rotations(
         c = rotations[ends[0]] @ correlations @ rotations[ends[1]].mT
         step = _newton_step(count, *ends, c, np.add.reduceat(np.cross(u, residuals), firsts), damping)
         trial = _nearest_rotations(np.eye(3) + np.cross(np.eye(3), step[:, None])) @ rotations
-        after, cost = turned(trial), np.vdot(residuals, residuals)
+        after, cost = turned(trial), float(np.vdot(residuals, residuals))
         if np.vdot(after[1], after[1]) <= cost + 16 * EPSILON * np.sqrt(cost * np.vdot(u, u)):
             rotations, (u, residuals), damping = trial, after, max(damping / 100, _LEAST_DAMPING)
         else:

@@ -150,4 +150,4 @@ def _chords_suffice(
     # Scaled so that no entry exceeds 1, each is good to an EPSILON for every product that was added into it.
     scale = (size[..., None] + abs(change) + 1e-300) ** -0.5
     least = np.linalg.eigvalsh((m + change * np.eye(4)) * scale * scale.mT)[..., 0]
-    return (least > 16 * (len(claim) + 16) * EPSILON).any(axis=0)
+    return np.logical_or(*(least > 16 * (len(claim) + 16) * EPSILON))

@@ -69,7 +69,7 @@ def _check(a: np.ndarray, b: np.ndarray, solution: Answer, budget: Budget) -> No
     level += 16 * EPSILON * exposure
 
     def relaxed(turn: np.ndarray, undecided: np.ndarray, inliers: np.ndarray, matrix: np.ndarray) -> None:
-        budget.spend(len(a) + np.count_nonzero(undecided) ** 3)
+        budget.spend(len(a) + int(undecided.sum()) ** 3)
         check_relaxation(a @ turn.T, b, undecided, inliers, matrix, level + skewness(turn) * exposure)
 
     def decided(proof: "Multipliers", claim: Claim) -> tuple[np.ndarray, np.ndarray]:
