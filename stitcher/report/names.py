@@ -8,7 +8,7 @@ from pathlib import Path
 from stitcher.model.alignment import Image
 
 # From the start of a word: a root, and each folder after it. A folder's name may hold spaces.
-_ROOTED_FOLDERS = re.compile(r"""(?<![^\s"'(])(?:[A-Za-z]:|~|\.\.)?[\\/]+(?:[^\\/]*[^\\/\s][\\/])*(?=\S)""")
+_ROOTED_FOLDERS = re.compile(r"""(?<![^\s"'(])(?:\w:|~|\.\.)?[\\/]+(?=\S)(?:[^\\/]*[^\\/\s:][\\/])*""")
 
 
 def photo_names(images: Sequence[Image]) -> list[str]:

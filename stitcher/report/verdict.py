@@ -43,7 +43,7 @@ def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: S
         Fact("Placed", counted(len(cameras), "photo"), "a whole sphere" if len(canvas.poles) == 2 else shape),
         Fact("Picture", f"{canvas.width:,} \N{MULTIPLICATION SIGN} {canvas.height:,}", projection),
         Fact("Lens", "Not needed", "a flat scene does not show it") if is_flat else _lens(cameras),
-        Fact("Error", f"{own.rms_px:.2f} px", "root mean square, over the inliers")
+        Fact("Error", f"{own.rms_px:.2f} px", "RMS, over the inliers")
         if own.rms_px
         else Fact("Error", "Not measured"),
         _proof(pairs, own.certified),
@@ -52,7 +52,7 @@ def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: S
 
 def pair_facts(pair: Pair) -> list[Fact]:
     return [
-        Fact("Inliers", f"{pair.inliers:,} of {pair.matches:,}", "matches that the rotation explains"),
+        Fact("Inliers", f"{pair.inliers:,} of {pair.matches:,}", "matches that it explains"),
         Fact("Angle", f"{pair.angle_deg:.2f}°", f"noise bound {np.degrees(pair.noise_bound):.2g}°"),
         *proof_facts(pair.cost, pair.lower_bound, pair.certified),
     ]
@@ -71,7 +71,7 @@ def proof_facts(cost: float, lower_bound: float, certified: bool) -> list[Fact]:
 def _lens(cameras: Sequence[Camera]) -> Fact:
     kinds = " and ".join(sorted({camera.lens for camera in cameras}))
     degrees = _span(map(_degrees_across, cameras))
-    return Fact("Lens", f"{degrees}° across", f"{kinds}, focal length {_span(c.focal for c in cameras)} px")
+    return Fact("Lens", f"{degrees}° across", f"{kinds}, f = {_span(c.focal for c in cameras)} px")
 
 
 def _degrees_across(camera: Camera) -> float:

@@ -4,8 +4,8 @@ const wipe = byId("wipe");
 const chosen = (group) => document.querySelector(`[name="${group}"]:checked`).value;
 
 function showChoices() {
-  for (const rival of wipe.querySelectorAll(".right")) rival.hidden = rival.dataset.name !== chosen("rival");
-  drawMatches(data.photos, data.matches[chosen("estimator")]);
+  for (const rival of wipe.querySelectorAll(".right")) rival.hidden = rival.dataset.name !== chosen("Rival");
+  drawMatches(data.photos, data.matches[chosen("Estimator")]);
 }
 
 wipe.addEventListener("input", (event) => wipe.style.setProperty("--split", `${event.target.value}%`));

@@ -6,6 +6,7 @@ const GRAPH_MARGIN = 28;
 const PAIR_LENGTH = 56;
 const GRAPH_HEIGHT = 380;
 const LARGEST_GRAPH = 4000;
+const MOST_SPIRAL = 30;
 
 class Graph {
   root = byId("graph");
@@ -20,19 +21,20 @@ class Graph {
     const places = new Map(scene.photos.map(({ index, at }) => [index, at]));
     const steps = scene.pairs.map(({ a, b }) => stepBetween(scene, places.get(a), places.get(b)));
     const { size, box } = this.#layout(steps);
-    const scaled = (place) => place.map((share, axis) => share * size[axis]);
+    const points = spreadOut(places, size);
 
     const strongest = Math.max(1, ...scene.pairs.map((pair) => pair.support));
     this.links = scene.pairs.map((pair, position) => {
-      // It is drawn from both ends, so a pair across a ring's join leaves at one side and enters at the other.
-      const [x, y] = scaled(steps[position]).map((length) => length / 2);
-      const d = `M${scaled(places.get(pair.a))}l${[x, y]}M${scaled(places.get(pair.b))}l${[-x, -y]}`;
+      // A pair across a ring's join leaves at one side and enters at the other.
+      const [from, to] = [points.get(pair.a), points.get(pair.b)];
+      const turn = scene.latitudes ? size[0] * Math.round((to[0] - from[0]) / size[0]) : 0;
+      const arcs = [[from, [to[0] - turn, to[1]]], ...(turn ? [[[from[0] + turn, from[1]], to]] : [])];
+      const d = arcs.map((ends) => arcBetween(...ends, [...points.values()])).join("");
       const line = svg("path", { d, class: "line", "stroke-width": 1 + 3 * Math.sqrt(pair.support / strongest) });
       const parts = [svg("title", {}, pairName(pair)), svg("path", { d, class: "reach" }), line];
       return this.#chooser(pair.certified ? "link" : "link unproved", parts, () => position);
     });
-    this.nodes = new Map(scene.photos.map(({ index, at }) => {
-      const [x, y] = scaled(at);
+    this.nodes = new Map([...points].map(([index, [x, y]]) => {
       const circle = svg("circle", { cx: x, cy: y, r: NODE_RADIUS });
       const parts = [svg("title", {}, data.names[index]), circle, svg("text", { x, y }, index + 1)];
       return [index, this.#chooser("node", parts, () => this.#nextPairOf(index))];
@@ -89,6 +91,34 @@ class Graph {
 function stepBetween(scene, from, to) {
   const x = to[0] - from[0];
   return [scene.latitudes ? x - Math.round(x) : x, to[1] - from[1]];
+}
+
+/** A point for each place. Those that would coincide, as in a bracket, go outward along a spiral. */
+function spreadOut(places, size) {
+  const points = new Map();
+  for (const [index, place] of places) {
+    const [x, y] = place.map((share, axis) => share * size[axis]);
+    const isTaken = ([u, v]) => [...points.values()].some((own) => Math.hypot(own[0] - u, own[1] - v) < 2 * NODE_RADIUS);
+    let point = [x, y];
+    for (let angle = 1; isTaken(point) && angle < MOST_SPIRAL; angle++) {
+      point = [x + 2 * angle * Math.sin(angle), y + 2 * angle * Math.cos(angle)];
+    }
+    points.set(index, point);
+  }
+  return points;
+}
+
+/** An SVG path: straight, unless it would then pass behind another of the points and seem to end there. */
+function arcBetween(from, to, points) {
+  const [x, y] = [to[0] - from[0], to[1] - from[1]];
+  const length = Math.hypot(x, y) || 1;
+  const inTheWay = points.flatMap((point) => {
+    const [u, v] = [point[0] - from[0], point[1] - from[1]];
+    const [along, aside] = [(u * x + v * y) / length, (v * x - u * y) / length];
+    return along > 1 && along < length - 1 && Math.abs(aside) < 1.5 * NODE_RADIUS ? [aside] : [];
+  });
+  const bend = inTheWay.length ? (inTheWay[0] > 0 ? -1 : 1) * NODE_RADIUS * (3 + inTheWay.length) / length : 0;
+  return `M${from}q${[x / 2 - bend * y, y / 2 + bend * x]} ${[x, y]}`;
 }
 
 const photoName = (index) => `${index + 1}. ${data.names[index]}`;

@@ -1,0 +1,61 @@
+"""Using a report as a person does: by mouse, fingers and keys, and by what is on the screen."""
+
+import io
+
+import numpy as np
+from PIL import Image
+
+
+class Tab:
+    """Points are in pixels from the middle of the viewer's stage."""
+
+    def __init__(self, page, path):
+        self.page, self.faults = page, []
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        page.on("pageerror", lambda error: self.faults.append(error))
+        page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url == path.as_uri() or self.faults.append(request.url))
+        page.goto(path.as_uri())
+
+    def settle(self):
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+    def box(self, selector="#stage"):
+        """Its middle and its size in the window."""
+        self.settle()
+        box = self.page.locator(selector).first.bounding_box()
+        size = np.array([box["width"], box["height"]])
+        return [box["x"], box["y"]] + size / 2, size
+
+    def pixels(self, selector="#stage"):
+        self.settle()
+        shot = self.page.locator(selector).screenshot()
+        return np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
+
+    def points(self, colour, selector="#stage", tolerance=50):
+        """(N, 2): where a colour shows."""
+        pixels = self.pixels(selector)
+        found = np.argwhere(np.abs(pixels - colour).max(axis=2) < tolerance)
+        return (found + 0.5 - np.array(pixels.shape[:2]) / 2)[:, ::-1]
+
+    def drag(self, start, end):
+        middle, mouse = self.box()[0], self.page.mouse
+        mouse.move(*middle + start)
+        mouse.down()
+        mouse.move(*middle + end, steps=2)
+        mouse.up()
+
+    def wheel(self, point, pixels):
+        self.page.mouse.move(*self.box()[0] + point)
+        self.page.mouse.wheel(0, pixels)
+
+    def pinch(self, start, end):
+        """Two fingers, each so far from the middle."""
+        (x, y), session = self.box()[0], self.page.context.new_cdp_session(self.page)
+        for kind, reaches in (("Start", [-start, start]), ("Move", [-end, end]), ("End", [])):
+            fingers = [{"x": x + reach, "y": y, "id": number} for number, reach in enumerate(reaches)]
+            session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers})
+
+    def texts(self, selector):
+        return self.page.locator(selector).all_text_contents()
