@@ -78,6 +78,7 @@ def write_report(
         "panoramas.html",
         headline=headline(alignment),
         sections=sections,
+        has_proofs=any(pair.certified for pair in alignment.pairs),
         about_files=[without_folders(message, alignment.paths) for message in about_files],
         left_out=left_out,
         data=data,

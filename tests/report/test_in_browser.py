@@ -117,7 +117,8 @@ def test_a_pair_pans_and_zooms_within_its_picture_and_has_layers(visit, pair):
     tab.page.get_by_label("Photos", exact=True).check()
     tab.page.get_by_label("Seams").check()
     outlines, seam = tab.points(OUTLINE), tab.points(SEAM)
-    assert np.abs(outlines[np.abs(outlines[:, 1] - 40) < 10, 0]).mean() == pytest.approx(edge, abs=2.5)
+    inner = outlines[(np.abs(outlines - [0, 40]) < [250, 10]).all(axis=1)]
+    assert np.abs(inner[:, 0]).mean() == pytest.approx(edge, abs=2.5)
     assert np.abs(seam[:, 0]).max() < edge + 3 and np.ptp(seam[:, 1]) > 150
     tab.page.get_by_label("Photos", exact=True).uncheck()
     assert len(tab.points(OUTLINE)) == 0
@@ -162,7 +163,7 @@ def test_the_verdict_and_the_evidence_of_several_panoramas(visit, command, sweep
 
     links = tab.page.locator(".link")
     links.filter(has_text=HOSTILE).filter(has_text="1.png").click(force=True)
-    assert sorted(name.partition(". ")[2] for name in tab.texts("#matches text")) == ["1.png", HOSTILE]
+    assert [name.partition(". ")[2] for name in tab.texts("#matches text")] == [HOSTILE, "1.png"]
     _, angle, cost, bound, verdict = tab.texts("#pair-facts dt + dd")
     turn = sweep.cameras[0].world_from_camera.T @ sweep.cameras[1].world_from_camera
     assert float(angle[:-1]) == pytest.approx(np.degrees(np.arccos((turn.trace() - 1) / 2)), abs=1)

@@ -35,7 +35,10 @@ class Evidence {
     const photos = [a, b].map((index) => ({ name: photoName(index), ...data.thumbnails[index] }));
     const places = [a, b].map((index) => scene.photos.find((photo) => photo.index === index).at);
     drawMatches(photos, matches, stepBetween(scene, ...places)[0] < 0);
-    byId("pair-facts").replaceChildren(...facts.map(([label, value, note]) =>
-      html("div", {}, html("dt", {}, label), html("dd", {}, value), html("dd", { class: "note" }, note))));
+    byId("pair-facts").replaceChildren(
+      ...facts.map(([label, value, note]) =>
+        html("div", {}, html("dt", {}, label), html("dd", {}, value), html("dd", { class: "note" }, note)),
+      ),
+    );
   }
 }

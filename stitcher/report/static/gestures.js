@@ -26,7 +26,10 @@ function listenForGestures(stage, move, keys) {
   /** The middle of the first two pointers, and how far apart they are. */
   function grip() {
     const [a, b = a] = pointers.values();
-    return { middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], spread: Math.hypot(a[0] - b[0], a[1] - b[1]) || 1 };
+    return {
+      middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2],
+      spread: Math.hypot(a[0] - b[0], a[1] - b[1]) || 1,
+    };
   }
 
   stage.addEventListener("pointerdown", (event) => {
@@ -49,12 +52,16 @@ function listenForGestures(stage, move, keys) {
 
   stage.addEventListener("dblclick", (event) => move(pointOf(event), pointOf(event), 2));
 
-  stage.addEventListener("wheel", (event) => {
-    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
-    const isPinch = event.ctrlKey; // as a touchpad reports one
-    const zoomed = move(pointOf(event), pointOf(event), Math.exp(-pixels / (isPinch ? 100 : 500)));
-    if (zoomed || isPinch || pixels < 0) event.preventDefault(); // past the widest view, the page scrolls on
-  }, { passive: false });
+  stage.addEventListener(
+    "wheel",
+    (event) => {
+      const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
+      const isPinch = event.ctrlKey; // as a touchpad reports one
+      const zoomed = move(pointOf(event), pointOf(event), Math.exp(-pixels / (isPinch ? 100 : 500)));
+      if (zoomed || isPinch || pixels < 0) event.preventDefault(); // past the widest view, the page scrolls on
+    },
+    { passive: false },
+  );
 
   stage.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;

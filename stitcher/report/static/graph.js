@@ -4,7 +4,7 @@ const NODE_RADIUS = 12;
 const GRAPH_MARGIN = 28;
 /** The graph grows, and scrolls, until a typical pair is this long. */
 const PAIR_LENGTH = 56;
-const GRAPH_HEIGHT = 380;
+const GRAPH_HEIGHT = 460;
 const LARGEST_GRAPH = 4000;
 const MOST_SPIRAL = 30;
 
@@ -30,17 +30,32 @@ class Graph {
       const turn = scene.latitudes ? size[0] * Math.round((to[0] - from[0]) / size[0]) : 0;
       const arcs = [[from, [to[0] - turn, to[1]]], ...(turn ? [[[from[0] + turn, from[1]], to]] : [])];
       const d = arcs.map((ends) => arcBetween(...ends, [...points.values()])).join("");
-      const line = svg("path", { d, class: "line", "stroke-width": 1 + 3 * Math.sqrt(pair.support / strongest) });
+      const line = svg("path", {
+        d,
+        class: "line",
+        "stroke-width": 1 + 3 * Math.sqrt(pair.support / strongest),
+      });
       const parts = [svg("title", {}, pairName(pair)), svg("path", { d, class: "reach" }), line];
       return this.#chooser(pair.certified ? "link" : "link unproved", parts, () => position);
     });
-    this.nodes = new Map([...points].map(([index, [x, y]]) => {
-      const circle = svg("circle", { cx: x, cy: y, r: NODE_RADIUS });
-      const parts = [svg("title", {}, data.names[index]), circle, svg("text", { x, y }, index + 1)];
-      return [index, this.#chooser("node", parts, () => this.#nextPairOf(index))];
-    }));
+    this.nodes = new Map(
+      [...points].map(([index, [x, y]]) => {
+        const circle = svg("circle", { cx: x, cy: y, r: NODE_RADIUS });
+        const parts = [
+          svg("title", {}, data.names[index]),
+          circle,
+          svg("text", { x, y }, OWN_NUMBERS?.[index] ?? index + 1),
+        ];
+        return [index, this.#chooser("node", parts, () => this.#nextPairOf(index))];
+      }),
+    );
 
-    const picture = svg("image", { href: pictureUrl, width: size[0], height: size[1], preserveAspectRatio: "none" });
+    const picture = svg("image", {
+      href: pictureUrl,
+      width: size[0],
+      height: size[1],
+      preserveAspectRatio: "none",
+    });
     const attributes = { viewBox: box.join(" "), width: box[2], height: box[3] };
     this.root.firstElementChild.replaceChildren();
     filled(this.root.firstElementChild, attributes, [picture, ...this.links, ...this.nodes.values()]);
@@ -53,8 +68,10 @@ class Graph {
     this.links.forEach((link, own) => link.classList.toggle("chosen", own === position));
     this.nodes.forEach((node, index) => node.classList.toggle("chosen", index === a || index === b));
     const [frame, node] = [this.root, this.nodes.get(a)].map((element) => element.getBoundingClientRect());
-    if (node.left < frame.left || node.right > frame.right) this.root.scrollLeft += node.x - frame.x - frame.width / 2;
-    if (node.top < frame.top || node.bottom > frame.bottom) this.root.scrollTop += node.y - frame.y - frame.height / 2;
+    if (node.left < frame.left || node.right > frame.right)
+      this.root.scrollLeft += node.x - frame.x - frame.width / 2;
+    if (node.top < frame.top || node.bottom > frame.bottom)
+      this.root.scrollTop += node.y - frame.y - frame.height / 2;
   }
 
   /** The picture's size, and the box that holds it and every photo. */
@@ -66,7 +83,10 @@ class Graph {
     });
     const extent = [(right - left) * width, (bottom - top) * height];
     const lengths = steps.map(([x, y]) => Math.hypot(x * width, y * height)).sort((a, b) => a - b);
-    const fitting = Math.min((this.root.clientWidth - 2 * GRAPH_MARGIN) / extent[0], GRAPH_HEIGHT / extent[1]);
+    const fitting = Math.min(
+      (this.root.clientWidth - 2 * GRAPH_MARGIN) / extent[0],
+      GRAPH_HEIGHT / extent[1],
+    );
     const roomy = Math.min(PAIR_LENGTH / lengths[lengths.length >> 1], LARGEST_GRAPH / Math.max(...extent));
     const scale = Math.max(fitting, roomy);
     const corner = [left * width, top * height].map((edge) => edge * scale - GRAPH_MARGIN);
@@ -76,7 +96,9 @@ class Graph {
 
   /** Clicking a photo again and again goes through its pairs. */
   #nextPairOf(index) {
-    const own = this.scene.pairs.flatMap(({ a, b }, position) => (a === index || b === index ? [position] : []));
+    const own = this.scene.pairs.flatMap(({ a, b }, position) =>
+      a === index || b === index ? [position] : [],
+    );
     return own.find((position) => position > this.chosen) ?? own[0] ?? this.chosen;
   }
 
@@ -98,7 +120,8 @@ function spreadOut(places, size) {
   const points = new Map();
   for (const [index, place] of places) {
     const [x, y] = place.map((share, axis) => share * size[axis]);
-    const isTaken = ([u, v]) => [...points.values()].some((own) => Math.hypot(own[0] - u, own[1] - v) < 2 * NODE_RADIUS);
+    const isTaken = ([u, v]) =>
+      [...points.values()].some((own) => Math.hypot(own[0] - u, own[1] - v) < 2 * NODE_RADIUS);
     let point = [x, y];
     for (let angle = 1; isTaken(point) && angle < MOST_SPIRAL; angle++) {
       point = [x + 2 * angle * Math.sin(angle), y + 2 * angle * Math.cos(angle)];
@@ -117,10 +140,18 @@ function arcBetween(from, to, points) {
     const [along, aside] = [(u * x + v * y) / length, (v * x - u * y) / length];
     return along > 1 && along < length - 1 && Math.abs(aside) < 1.5 * NODE_RADIUS ? [aside] : [];
   });
-  const bend = inTheWay.length ? (inTheWay[0] > 0 ? -1 : 1) * NODE_RADIUS * (3 + inTheWay.length) / length : 0;
+  const bend = inTheWay.length
+    ? ((inTheWay[0] > 0 ? -1 : 1) * NODE_RADIUS * (3 + inTheWay.length)) / length
+    : 0;
   return `M${from}q${[x / 2 - bend * y, y / 2 + bend * x]} ${[x, y]}`;
 }
 
-const photoName = (index) => `${index + 1}. ${data.names[index]}`;
+/** The last three digits in each photo's name, if they tell the photos apart. Otherwise they are counted. */
+const OWN_NUMBERS = (() => {
+  const numbers = data.names.map((name) => name.replace(/\.\w+$/, "").match(/(\d{1,3})\D*$/)?.[1]);
+  return numbers.every(Boolean) && new Set(numbers).size === numbers.length ? numbers : null;
+})();
+
+const photoName = (index) => (OWN_NUMBERS ? "" : `${index + 1}. `) + data.names[index];
 
 const pairName = ({ a, b }) => `${photoName(a)} and ${photoName(b)}`;

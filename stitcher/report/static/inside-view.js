@@ -11,7 +11,11 @@ function rayTo({ latitudes }, [x, y]) {
   const row = clamp(Math.floor(y * rows), 0, rows - 1);
   const latitude = latitudes[row] + (y * rows - row) * (latitudes[row + 1] - latitudes[row]);
   const longitude = 2 * Math.PI * (x - 0.5);
-  return [Math.cos(latitude) * Math.sin(longitude), Math.sin(latitude), Math.cos(latitude) * Math.cos(longitude)];
+  return [
+    Math.cos(latitude) * Math.sin(longitude),
+    Math.sin(latitude),
+    Math.cos(latitude) * Math.cos(longitude),
+  ];
 }
 
 /** A ring or a sphere, as an upright pinhole camera at its centre sees it. */

@@ -42,7 +42,10 @@ class Layers {
         previous = point;
       }
     }
-    for (const [strokeStyle, lineWidth] of [["#0006", 3], [colour, 1.5]]) {
+    for (const [strokeStyle, lineWidth] of [
+      ["#0006", 3],
+      [colour, 1.5],
+    ]) {
       Object.assign(this.context, { strokeStyle, lineWidth, lineJoin: "round" }).stroke(path);
     }
   }
@@ -50,7 +53,11 @@ class Layers {
   /** A name that would cover another waits for a closer view. */
   #label(view, stage) {
     const { context } = this;
-    Object.assign(context, { font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    Object.assign(context, {
+      font: "12px system-ui, sans-serif",
+      textAlign: "center",
+      textBaseline: "middle",
+    });
     const placed = [];
     for (const photo of this.photos) {
       const point = view.pointOf(photo.at.map((share) => clamp(share, 0.03, 0.97)));
@@ -58,7 +65,8 @@ class Layers {
       const name = data.names[photo.index];
       const [x, y] = point;
       const width = context.measureText(name).width + 12;
-      const covers = (other) => Math.abs(other.x - x) < (other.width + width) / 2 && Math.abs(other.y - y) < LABEL_HEIGHT;
+      const covers = (other) =>
+        Math.abs(other.x - x) < (other.width + width) / 2 && Math.abs(other.y - y) < LABEL_HEIGHT;
       if (placed.some(covers)) continue;
       placed.push({ x, y, width });
       context.fillStyle = "#17191dcc";
@@ -75,6 +83,9 @@ function subdivided(line) {
   return line.flatMap(([x, y], index) => {
     const [toX, toY] = line[index + 1] ?? [x, y];
     const steps = Math.ceil(Math.max(Math.abs(toX - x), Math.abs(toY - y) / 2) / LONGEST_STEP) || 1;
-    return Array.from({ length: steps }, (_, step) => [x + ((toX - x) * step) / steps, y + ((toY - y) * step) / steps]);
+    return Array.from({ length: steps }, (_, step) => [
+      x + ((toX - x) * step) / steps,
+      y + ((toY - y) * step) / steps,
+    ]);
   });
 }

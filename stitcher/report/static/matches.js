@@ -15,16 +15,30 @@ function drawMatches(photos, { inliers, outliers, note }, swapped = false) {
   if (swapped) boxes.reverse();
 
   const ends = (match) =>
-    boxes.map((box, side) => [box.x + (box.width * match[2 * side]) / 1000, box.y + (box.height * match[2 * side + 1]) / 1000]);
+    boxes.map((box, side) => [
+      box.x + (box.width * match[2 * side]) / 1000,
+      box.y + (box.height * match[2 * side + 1]) / 1000,
+    ]);
   const joins = (matches) => matches.map((match) => `M${ends(match).join("L")}`).join("");
-  const marks = (matches, shape) => matches.flatMap(ends).map((point) => `M${point}${shape}`).join("");
+  const marks = (matches, shape) =>
+    matches
+      .flatMap(ends)
+      .map((point) => `M${point}${shape}`)
+      .join("");
 
   const picture = figure.querySelector("svg");
   picture.setAttribute("height", height);
   picture.replaceChildren(
-    ...photos.map(({ url }, side) => svg("image", { href: url, preserveAspectRatio: "none", ...boxes[side] })),
+    ...photos.map(({ url }, side) =>
+      svg("image", { href: url, preserveAspectRatio: "none", ...boxes[side] }),
+    ),
     ...boxes.map(({ x, y, width, height }, side) =>
-      svg("svg", { x, y: y + height, width, height: CAPTION_HEIGHT }, svg("text", { y: 18 }, photos[side].name))),
+      svg(
+        "svg",
+        { x, y: y + height, width, height: CAPTION_HEIGHT },
+        svg("text", { y: 18 }, photos[side].name),
+      ),
+    ),
     svg("path", { class: "joins inliers", d: joins(inliers) }),
     svg("path", { class: "joins outliers", d: joins(outliers) }),
     svg("path", { class: "marks inliers", d: marks(inliers, "h0") }),
@@ -42,7 +56,12 @@ function photoBoxes(photos, width) {
     return { boxes: [upper, lower], height: lower.y + lower.height + CAPTION_HEIGHT };
   }
   const height = Math.min((width - PHOTO_GAP) / (first + second), TALLEST_PHOTO);
-  const left = { x: (width - PHOTO_GAP - (first + second) * height) / 2, y: 0, width: first * height, height };
+  const left = {
+    x: (width - PHOTO_GAP - (first + second) * height) / 2,
+    y: 0,
+    width: first * height,
+    height,
+  };
   const right = { x: left.x + left.width + PHOTO_GAP, y: 0, width: second * height, height };
   return { boxes: [left, right], height: height + CAPTION_HEIGHT };
 }

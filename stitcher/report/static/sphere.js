@@ -33,7 +33,10 @@ class Sphere {
   constructor(gl) {
     this.gl = gl;
     this.program = gl.createProgram();
-    for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
+    for (const [kind, source] of [
+      [gl.VERTEX_SHADER, VERTEX_SHADER],
+      [gl.FRAGMENT_SHADER, FRAGMENT_SHADER],
+    ]) {
       const shader = gl.createShader(kind);
       gl.shaderSource(shader, source);
       gl.compileShader(shader);
@@ -82,7 +85,10 @@ class Sphere {
     fitCanvas(gl.canvas, stage);
     gl.viewport(0, 0, gl.drawingBufferWidth, gl.drawingBufferHeight);
     gl.uniformMatrix3fv(gl.getUniformLocation(program, "axes"), false, view.axes.flat());
-    gl.uniform2fv(gl.getUniformLocation(program, "zoom"), stage.map((side) => (2 * view.focal) / side));
+    gl.uniform2fv(
+      gl.getUniformLocation(program, "zoom"),
+      stage.map((side) => (2 * view.focal) / side),
+    );
     gl.drawElements(gl.TRIANGLES, this.corners, gl.UNSIGNED_SHORT, 0);
   }
 }

@@ -2,6 +2,7 @@
 
 /** How much closer than the widest view a warning is shown. */
 const VISIT_ZOOM = 2.5;
+const MARKER_HEIGHT = 60;
 
 class Viewer {
   root = byId("viewer");
@@ -10,10 +11,17 @@ class Viewer {
   layers = new Layers(byId("layers"));
   sphere = data.scenes.some((scene) => scene.latitudes) ? Sphere.on(byId("sphere")) : null;
   #frame = 0;
+  /** Until someone zooms in, the view stays the widest that the stage allows as it changes size. */
+  #isWidest = true;
 
   constructor() {
     const fullScreen = () => this.#setFullScreen(!this.root.classList.contains("full"));
-    const keys = { 0: () => this.#reset(), f: fullScreen, F: fullScreen, Escape: () => this.#setFullScreen(false) };
+    const keys = {
+      0: () => this.#reset(),
+      f: fullScreen,
+      F: fullScreen,
+      Escape: () => this.#setFullScreen(false),
+    };
     listenForGestures(this.stage, (from, to, factor) => this.#move(from, to, factor), keys);
     byId("zoom-in").addEventListener("click", () => this.#move(MIDDLE, MIDDLE, ZOOM_STEP));
     byId("zoom-out").addEventListener("click", () => this.#move(MIDDLE, MIDDLE, 1 / ZOOM_STEP));
@@ -23,13 +31,15 @@ class Viewer {
       this.sphere = null;
       this.#reset();
     });
-    document.addEventListener("fullscreenchange", () => this.#setFullScreen(Boolean(document.fullscreenElement)));
+    document.addEventListener("fullscreenchange", () =>
+      this.#setFullScreen(Boolean(document.fullscreenElement)),
+    );
     this.root.addEventListener("change", () => this.#redraw());
     new ResizeObserver(() => this.#redraw()).observe(this.stage);
   }
 
   get size() {
-    return [this.stage.clientWidth, this.stage.clientHeight];
+    return [this.stage.clientWidth || 1, this.stage.clientHeight || 1];
   }
 
   /** The page must have loaded its pictures. */
@@ -39,7 +49,11 @@ class Viewer {
     this.layers.load(this.scene);
     if (this.scene.latitudes) this.sphere?.load(this.scene, this.pictures[index]);
     this.markers = this.scene.markers.flatMap((place, number) => {
-      const button = html("button", { class: "marker", type: "button", title: this.#warning(number) }, number + 1);
+      const button = html(
+        "button",
+        { class: "marker", type: "button", title: this.#warning(number) },
+        number + 1,
+      );
       button.addEventListener("click", () => this.visit(number));
       return place ? [{ place, button }] : [];
     });
@@ -51,7 +65,7 @@ class Viewer {
   /** Takes the view to a warning of the panorama that is shown. */
   visit(number) {
     this.#reset();
-    this.view.scale *= VISIT_ZOOM;
+    this.#move(MIDDLE, MIDDLE, VISIT_ZOOM);
     this.view.centre = this.scene.markers[number];
     byId("show-markers").checked = true;
     Object.assign(byId("callout"), { textContent: this.#warning(number), hidden: false });
@@ -74,6 +88,7 @@ class Viewer {
     this.pictures.forEach((picture, index) => (picture.hidden = isInside || index !== this.index));
     this.stage.style.setProperty("--aspect", canEnter ? 2 : scene.width / scene.height);
     this.view = isInside ? new InsideView(scene) : new FlatView(scene);
+    this.#isWidest = true;
     this.view.confine(this.size);
     this.#redraw();
   }
@@ -81,7 +96,7 @@ class Viewer {
   #move(from, to, factor) {
     const { scale } = this.view;
     this.view.move(from, to, factor, this.size);
-    byId("callout").hidden = true;
+    this.#isWidest &&= factor <= 1;
     this.#redraw();
     return Math.abs(this.view.scale / scale - 1) > 0.003;
   }
@@ -103,6 +118,7 @@ class Viewer {
 
   #draw() {
     const { view, size } = this;
+    if (this.#isWidest) view.scale = 0;
     view.confine(size);
     const offsets = (point) => point.map((offset, axis) => `${offset + size[axis] / 2}px`);
     if (view instanceof InsideView) {
@@ -116,7 +132,9 @@ class Viewer {
     for (const { place, button } of this.markers) {
       const point = byId("show-markers").checked && view.pointOf(place);
       button.hidden = !point;
-      if (point) button.style.translate = offsets(point).join(" ");
+      if (!point) continue;
+      button.style.translate = offsets(point).join(" ");
+      button.classList.toggle("below", point[1] + size[1] / 2 < MARKER_HEIGHT);
     }
   }
 }
