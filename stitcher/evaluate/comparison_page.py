@@ -11,7 +11,7 @@ from stitcher.evaluate.scoring import LEGEND
 from stitcher.formats.pictures.reduced import for_screen
 from stitcher.model import rotations
 from stitcher.report.matches import drawn_matches, sample_note
-from stitcher.report.names import short_names
+from stitcher.report.names import file_names
 from stitcher.report.page import picture_url, write_page
 from stitcher.report.thumbnails import Thumbnail
 from stitcher.report.verdict import proof_facts
@@ -23,7 +23,7 @@ _PHOTO_PIXELS = 1_000_000
 def write_comparison(path: Path, comparison: Comparison, lenses_checked: bool) -> None:
     photos, attempts, matches = comparison.photos, comparison.attempts, comparison.matches
     paths = [Path(photo.name) for photo in photos]
-    names = [short_names(paths)[own] for own in paths]
+    names = [file_names(paths)[own] for own in paths]
     pictures = stitches(comparison, _PHOTO_PIXELS, background=0)
     rows = [
         {

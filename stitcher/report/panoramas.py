@@ -53,7 +53,7 @@ def write_report(
 ) -> None:
     """`drawn` goes by index in the alignment. `about_files` are the warnings that belong to no panorama."""
     alignment = alignment.as_drawn({index: own.joins.warnings for index, own in drawn.items()})
-    images, names = alignment.images, photo_names(alignment.images)
+    images, names = alignment.images, photo_names(alignment)
     sections = [_section(alignment, names, index, own) for index, own in drawn.items()]
     unplaced = [index for index, image in enumerate(images) if image.panorama is None]
     paired = {end for index in drawn for pair in _pairs(alignment, index) for end in (pair.a, pair.b)}

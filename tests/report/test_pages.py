@@ -99,7 +99,8 @@ def test_names_are_as_short_as_tells_them_apart():
     camera = tripod(PAIR)[0]
     sources = [Path("/x/a/1.jpg"), Path("/x/b/1.jpg"), Path("/x/b/2.jpg"), np.zeros((9, 9))]
     images = [*(Image(source, camera, 0) for source in sources), Image(Path("/x/v.mp4"), camera, 0, frame=7)]
-    assert photo_names(images) == ["a/1.jpg", "b/1.jpg", "2.jpg", "photo 3", "v.mp4 frame 7"]
+    names = photo_names(Alignment(tuple(images), (), ()))
+    assert names == ["a/1.jpg", "b/1.jpg", "2.jpg", "photo 3", "v.mp4 frame 7"]
 
 
 @settings(max_examples=50)
