@@ -31,8 +31,8 @@ def latitudes(canvas: Canvas) -> list[float] | None:
     """Of evenly spaced rows from top to bottom, in radians upward. None unless the picture goes all round."""
     if not canvas.wraps:
         return None
-    surface = canvas.surface
-    rays = surface.rays(np.zeros(1), np.linspace(*canvas.box[:, 1], _ROWS + 1))
+    surface, (top, bottom) = canvas.surface, canvas.box[:, 1]
+    rays = surface.rays(np.zeros(1), np.linspace(top, bottom, _ROWS + 1))
     x, y, z = surface.surface_from_world @ rays.T
     return np.arctan2(-y, np.hypot(x, z)).round(_DIGITS).tolist()
 
@@ -68,7 +68,7 @@ def seam_lines(joins: Joins) -> list[Line]:
         own = fine[top : top + height + 1, left : left + width + 1] == owner
         region = cv2.dilate(own.view(np.uint8), square)
         for contour in cv2.findContours(region, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE, offset=(left, top))[0]:
-            points = np.vstack([contour[:, 0], contour[:1, 0]])
+            points = np.vstack([contour[:, 0], contour[:1, 0]]).astype(int)
             shared = highest_near[points[:, 1], points[:, 0]] > owner
             lines += [_simplified(run / 2, _SEAM_TOLERANCE) / size for run in _runs(points, shared)]
     return [line.round(_DIGITS).tolist() for line in lines]

@@ -163,7 +163,8 @@ def test_the_verdict_and_the_evidence_of_several_panoramas(visit, command, sweep
 
     links = tab.page.locator(".link")
     links.filter(has_text=HOSTILE).filter(has_text="1.png").click(force=True)
-    assert [name.partition(". ")[2] for name in tab.texts("#matches text")] == [HOSTILE, "1.png"]
+    left, right = (tab.page.locator("#matches text", has_text=name) for name in (HOSTILE, "1.png"))
+    assert left.bounding_box()["x"] < right.bounding_box()["x"]
     _, angle, cost, bound, verdict = tab.texts("#pair-facts dt + dd")
     turn = sweep.cameras[0].world_from_camera.T @ sweep.cameras[1].world_from_camera
     assert float(angle[:-1]) == pytest.approx(np.degrees(np.arccos((turn.trace() - 1) / 2)), abs=1)
