@@ -1,6 +1,6 @@
 """The renderer on its own, with exactly known cameras: its fidelity, and its memory on a huge canvas.
 
-    python -m benchmarks.rendering SPHERE.jpg...
+    python -m benchmarks.rendering SPHERE.jpg... [--formats jpg png tif] [--fill]
 
 Each argument is an equirectangular photograph. Peak memory is read on Linux and macOS only.
 """
@@ -10,6 +10,7 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -18,7 +19,6 @@ from unittest.mock import patch
 
 import cv2
 import numpy as np
-import tifffile
 from PIL import Image
 
 from stitcher.model.camera import Camera
@@ -49,31 +49,33 @@ def fidelity(sphere: np.ndarray) -> str:
     )
 
 
-def huge_tiff(sphere: np.ndarray, folder: Path) -> str:
-    """Render 22 photos of 20 megapixels as a whole sphere, in a process of its own."""
+def huge(sphere: np.ndarray, folder: Path, suffixes: list[str], fill: bool) -> Iterator[str]:
+    """Render photos of 20 megapixels as a whole sphere, each format in a process of its own."""
     large = Camera.centred(5184, 3888, 163 * 5184 / 240)
     cameras, paths = [], []
-    for index, small in enumerate(tripod(SPHERE, size=(960, 720), focal=163 * 4)):
+    for index, small in enumerate(tripod(SPHERE[:-2] if fill else SPHERE, size=(960, 720), focal=163 * 4)):
         cameras.append(replace(large, world_from_camera=small.world_from_camera))
         paths.append(folder / f"{index}.jpg")
         Image.fromarray(cv2.resize(photograph(sphere, small), (5184, 3888))).save(paths[-1], quality=90)
-    output = folder / "huge.tif"
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        seconds, peak = pool.submit(_measured_render, paths, cameras, output).result()
-    with tifffile.TiffFile(output) as file:
-        height, width, _ = file.series[0].shape
-    return (
-        f"{width} x {height} ({width * height / 1e6:.0f} megapixels, {output.stat().st_size / 1e6:.0f} MB) "
-        f"in {seconds:.1f} s, with a peak of {peak / 1e6:.0f} MB"
-    )
+    options = RenderOptions(width=HUGE_WIDTH, fill=fill)
+    for output in (folder / f"huge.{suffix}" for suffix in suffixes):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            height, seconds, peak = pool.submit(_measured_render, paths, cameras, options, output).result()
+        yield (
+            f"{output.name}: {HUGE_WIDTH} x {height} ({HUGE_WIDTH * height / 1e6:.0f} megapixels, "
+            f"{output.stat().st_size / 1e6:.0f} MB) in {seconds:.1f} s, with a peak of {peak / 1e6:.0f} MB"
+        )
+        output.unlink()
 
 
-def _measured_render(paths: list[Path], cameras: list[Camera], output: Path) -> tuple[float, int]:
-    """The seconds taken, and the process's peak memory in bytes."""
+def _measured_render(
+    paths: list[Path], cameras: list[Camera], options: RenderOptions, output: Path
+) -> tuple[int, float, int]:
+    """The panorama's height, the seconds taken, and the process's peak memory in bytes."""
     start = time.perf_counter()
-    planned([open_photo(path) for path in paths], cameras, RenderOptions(width=HUGE_WIDTH)).write(output)
+    canvas = planned([open_photo(path) for path in paths], cameras, options).write(output).canvas
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024)
+    return canvas.height, time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def main() -> None:
@@ -81,14 +83,18 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("spheres", nargs="+", type=Path)
-    paths = parser.parse_args().spheres
+    parser.add_argument("--formats", nargs="*", default=["jpg", "png", "tif"], help="of the huge panorama")
+    parser.add_argument("--fill", action="store_true", help="leave out its zenith and nadir, and paint them")
+    arguments = parser.parse_args()
+    paths = arguments.spheres
     size = (SOURCE_WIDTH, SOURCE_WIDTH // 2)
     spheres = [
         np.asarray(Image.open(path).convert("RGB").resize(size, Image.Resampling.LANCZOS)) for path in paths
     ]
     # First, because Linux starts a child's count of peak memory at its parent's.
     with tempfile.TemporaryDirectory() as folder:
-        print(f"TIFF: {huge_tiff(spheres[0], Path(folder))}")
+        for line in huge(spheres[0], Path(folder), arguments.formats, arguments.fill):
+            print(line, flush=True)
     for path, sphere in zip(paths, spheres, strict=True):
         print(f"{path.name}: {fidelity(sphere)}")
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from stitcher.model.camera import Camera
-from stitcher.model.projections import Surface
+from stitcher.model.surface import Surface
 
 
 @dataclass(frozen=True)

@@ -33,9 +33,9 @@ def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:
     cell = math.gcd(2 ** max(math.ceil(excess), 0), side)
 
     def finished(tile: Window, pixels: np.ndarray) -> Tile:
-        return Tile(
-            tile.left, tile.top, pixels if channels == 4 else cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
-        )
+        if channels == 3:  # as integers, since OpenCV has no half floats; NumPy is many times slower
+            pixels = cv2.cvtColor(pixels.view(f"u{pixels.itemsize}"), cv2.COLOR_RGBA2RGB).view(pixels.dtype)
+        return Tile(tile.left, tile.top, pixels)
 
     def tiles() -> Generator[Tile, None, None]:
         cells = canvas.window.reduced(cell)

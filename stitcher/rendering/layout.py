@@ -13,7 +13,8 @@ from stitcher.model.camera import Camera
 from stitcher.model.coverage import is_closed
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 from stitcher.model.options import MAX_SIDE, RenderOptions
-from stitcher.model.projections import Surface, place_surface
+from stitcher.model.projections import place_surface
+from stitcher.model.surface import Surface
 from stitcher.model.views import AHEAD
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window

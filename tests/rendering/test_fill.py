@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stitcher.formats.pictures.picture import Picture, Tile
-from stitcher.model.projections import Surface
+from stitcher.model.surface import Surface
 from stitcher.rendering import fill
 from stitcher.rendering.canvas import Canvas
 from tests.formats.test_files import tiled
@@ -25,7 +25,7 @@ def rays_of(canvas):
 
 
 def painted(colours, hole, canvas, side=32):
-    opaque = 1 if colours.dtype == np.float32 else np.iinfo(colours.dtype).max
+    opaque = 1 if colours.dtype == np.float16 else np.iinfo(colours.dtype).max
     pixels = np.dstack([colours, np.full(hole.shape, opaque, colours.dtype)]) * ~hole[..., None]
     return fill.filled(tiled(pixels, side), canvas).assemble()
 
@@ -68,7 +68,7 @@ def test_the_size_of_the_tiles_does_not_show():
 
 
 @settings(max_examples=15)
-@given(st.integers(2, 200), st.floats(0.01, 1), st.sampled_from([np.uint8, np.uint16, np.float32]))
+@given(st.integers(2, 200), st.floats(0.01, 1), st.sampled_from([np.uint8, np.uint16, np.float16]))
 def test_one_colour_stays_one_colour(width, share, dtype):
     canvas = sphere(width)
     hole = np.random.default_rng(width).random(canvas.window.shape) > share

@@ -25,7 +25,7 @@ class Spool:
 
     def add(self, tile: Tile) -> None:
         self._starts[tile.left, tile.top] = self._file.tell()
-        self._file.write(np.ascontiguousarray(tile.pixels).data.cast("B"))
+        self._file.write(np.ascontiguousarray(tile.pixels).data)
 
     def read(self, left: int, top: int, right: int, bottom: int) -> np.ndarray:
         """A rectangle of pixels. They are zero where no tile was added, and outside the picture."""
@@ -39,7 +39,7 @@ class Spool:
                 rows = np.empty((last - first, min(side, picture.width - x), picture.channels), picture.dtype)
                 with self._lock:
                     self._file.seek(self._starts[x, y] + (first - y) * rows[0].nbytes)
-                    self._file.readinto(rows.data.cast("B"))  # type: ignore[attr-defined]
+                    self._file.readinto(rows.data)  # type: ignore[attr-defined]
                 part, at = rows[:, max(left - x, 0) : right - x], max(x - left, 0)
                 pixels[first - top : last - top, at : at + part.shape[1]] = part
         return pixels
