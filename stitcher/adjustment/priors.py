@@ -88,15 +88,17 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
     sigma = np.full(index.shape, np.inf)
     for row, (lens, camera) in enumerate(zip(lenses, cameras, strict=True)):
         owners: list[Hashable] = [None] * PARAMETERS
+        is_fisheye = isinstance(camera, Fisheye)
         if row:
             owners[:3] = [row] * 3
         if lens.focal_sigma:
             owners[3] = row if freedom >= Freedom.ZOOM else lens.kind
         if freedom >= Freedom.RADIAL and not lens.calibrated:
             owners[4:6] = [lens.kind] * 2
-            if freedom >= Freedom.CENTRE or isinstance(camera, Fisheye):  # its centre is never negligible
+            # A fisheye's centre is never negligible, and its photos may each be cropped to the circle.
+            if freedom >= Freedom.CENTRE or is_fisheye:
                 owners[6:] = [(lens.kind, camera.width, lens.orientation)] * 2
-        if lens.is_cropped:
+        if lens.is_cropped or (is_fisheye and freedom >= Freedom.CENTRE and not lens.calibrated):
             owners[6:] = [row] * 2
         for column, owner in enumerate(owners):
             if owner is not None:
@@ -107,6 +109,6 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
         # The priors on distortion are shares of the corner's radius, whatever the angle of view.
         sigma[row, 3:6] = lens.focal_sigma, 0.05 / corner, 0.02 / corner**2
         sigma[row, 6:] = (_CROP_CENTRE if lens.is_cropped else _LENS_CENTRE) * diagonal
-        if isinstance(camera, Fisheye):
+        if is_fisheye:
             sigma[row, 4:6] = _FISHEYE_CURVE
     return Unknowns(index, np.array([values(lens.camera) for lens in lenses]), sigma)

@@ -5,7 +5,6 @@ then differs between photos only by the size and the turn that detectors ignore.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -32,15 +31,15 @@ def detect_conformally(
     count: int,
 ) -> Detection:
     """What `detect` finds in a view of about the size of `grey`, in the pixels of `grey`."""
-    lens = replace(lens, K=grey_from_photo @ lens.K)
-    edge = lens.bearings(lens.edge(16) @ grey_from_photo[:2, :2] + grey_from_photo[:2, 2])
+    edge = lens.bearings(lens.edge(16))
     edge = edge[:, :2] / (1 + np.maximum(edge[:, 2:], np.cos(_WIDEST)))
     corner, extent = edge.min(axis=0), np.ptp(edge, axis=0)
     scale = np.sqrt(grey.size / extent.prod())
 
     def in_grey(points: np.ndarray) -> np.ndarray:
         flat = points / scale + corner
-        return lens.pixels(np.column_stack([2 * flat, 1 - np.sum(flat**2, axis=1)]))
+        pixels = lens.pixels(np.column_stack([2 * flat, 1 - np.sum(flat**2, axis=1)]))
+        return pixels * grey_from_photo.diagonal()[:2] + grey_from_photo[:2, 2]
 
     shape = tuple(np.ceil(extent[::-1] * scale).astype(int))
     usable = resample(np.full_like(grey, 255) if mask is None else mask, in_grey, shape) == 255

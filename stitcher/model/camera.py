@@ -6,7 +6,7 @@ full-size photo, after its EXIF orientation.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import cv2
 import numpy as np
@@ -30,7 +30,7 @@ class Camera:
     world_from_camera: np.ndarray = field(default_factory=lambda: np.eye(3))
 
     @classmethod
-    def centred(cls, width: int, height: int, focal: float) -> "Camera":
+    def centred(cls, width: int, height: int, focal: float) -> Self:
         """An ideal lens of `focal` pixels whose axis meets the middle of the photo."""
         K = np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]], float)
         return cls(width, height, K)

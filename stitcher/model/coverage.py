@@ -9,6 +9,7 @@ from stitcher.model.camera import Camera
 
 _POINTS_PER_SIDE = 64
 _RING_LATITUDE = np.radians(65)  # nearer a pole than this, even one photo can span every longitude
+_NARROW = np.cos(np.radians(50))  # an outline that is on average nearer its axis spans all its longitudes
 _SWEEP_WOBBLE = np.sin(np.radians(25))
 
 
@@ -36,12 +37,12 @@ def is_closed(cameras: Sequence[Camera]) -> bool:
 
 def middle_longitude(outlines: Sequence[np.ndarray]) -> float | None:
     """The longitude opposite the widest gap between the outlines, or None if they leave no gap."""
-    rays = np.array(outlines)
-    longitude = np.arctan2(rays[..., 0], rays[..., 2])
-    turn = (np.roll(longitude, -1, axis=1) - longitude + np.pi) % (2 * np.pi) - np.pi
-    away_from_poles = np.abs(rays[..., 1]) < np.sin(_RING_LATITUDE)
+    rays, next_rays = np.concatenate([_steps(own) for own in outlines], axis=1)
+    longitude = np.arctan2(rays[:, 0], rays[:, 2])
+    turn = (np.arctan2(next_rays[:, 0], next_rays[:, 2]) - longitude + np.pi) % (2 * np.pi) - np.pi
+    away_from_poles = np.abs(rays[:, 1]) < np.sin(_RING_LATITUDE)
     if not away_from_poles.any():
-        x, _, z = rays.mean(axis=(0, 1))
+        x, _, z = rays.mean(axis=0)
         return float(np.arctan2(x, z))
 
     # Each step along an outline covers an arc. A gap lies between an arc and the reach of those before it.
@@ -53,3 +54,18 @@ def middle_longitude(outlines: Sequence[np.ndarray]) -> float | None:
     if starts[widest] - reach[widest] < 1e-9:
         return None
     return float((starts[widest] + reach[widest]) / 2 % (2 * np.pi) - np.pi)
+
+
+def _steps(rim: np.ndarray) -> np.ndarray:
+    """(2, N, 3): the two ends of each step round an outline.
+
+    A fisheye's outline can miss the longitudes in its middle, so steps out along its spokes are added.
+    """
+    around = np.array([rim, np.roll(rim, -1, axis=0)])
+    if np.linalg.norm(rim.mean(axis=0)) > _NARROW:
+        return around
+    axis = np.cross(*around).sum(axis=0)  # an outline runs clockwise
+    share = np.linspace(0, 1, 9)[:, None, None]
+    spokes = (1 - share) * axis / np.linalg.norm(axis) + share * rim
+    spokes /= np.linalg.norm(spokes, axis=2, keepdims=True)
+    return np.concatenate([around, [spokes[:-1].reshape(-1, 3), spokes[1:].reshape(-1, 3)]], axis=1)

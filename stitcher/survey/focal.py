@@ -33,7 +33,7 @@ def settle_lenses(lenses: Sequence[Prior], sightings: Mapping[Edge, Sighting]) -
         return list(lenses)
 
     zooms = _relative_zooms(lenses, sightings)
-    telling = _most_telling(sightings)
+    telling = most_telling(sightings)
     stated = np.array([lens.camera.focal for lens in lenses])
     trusted = np.array([lens.focal_sigma == EXIF_SIGMA for lens in lenses])
 
@@ -68,7 +68,7 @@ def settle_lenses(lenses: Sequence[Prior], sightings: Mapping[Edge, Sighting]) -
 def _choose_turns(lenses: list[Prior], sightings: Mapping[Edge, Sighting]) -> list[Prior]:
     for kind in 2 * list(dict.fromkeys(lens.kind for lens in lenses if len(lens.options) > 1)):
         members = [index for index, lens in enumerate(lenses) if lens.kind == kind]
-        telling = _most_telling(
+        telling = most_telling(
             {pair: s for pair, s in sightings.items() if not set(pair).isdisjoint(members)}
         )
         cameras = {index: lens.camera for index, lens in enumerate(lenses)}
@@ -79,7 +79,7 @@ def _choose_turns(lenses: list[Prior], sightings: Mapping[Edge, Sighting]) -> li
     return lenses
 
 
-def _most_telling(sightings: Mapping[Edge, Sighting]) -> dict[Edge, Sighting]:
+def most_telling(sightings: Mapping[Edge, Sighting]) -> dict[Edge, Sighting]:
     """Strong pairs that are far apart. Two shots of the same view say nothing about the lens."""
 
     def worth(pair: Edge) -> float:
