@@ -1,5 +1,6 @@
 """Views of a sphere with exactly known cameras, for tests and benchmarks."""
 
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from stitcher.model.camera import Camera
+from stitcher.model.fisheye import Fisheye, curve
 
 
 def rotation(yaw=0.0, pitch=0.0, roll=0.0):
@@ -22,7 +24,9 @@ def photograph(sphere, camera):
     u = (np.arctan2(rays[:, 0], rays[:, 2]) / (2 * np.pi) + 0.5) * width - 0.5
     v = np.clip((np.arcsin(np.clip(rays[:, 1], -1, 1)) / np.pi + 0.5) * height - 0.5, 0, height - 1)
     u, v = (values.reshape(x.shape).astype(np.float32) for values in (u, v))
-    return cv2.remap(sphere, u, v, cv2.INTER_CUBIC, borderMode=cv2.BORDER_WRAP)
+    view = cv2.remap(sphere, u, v, cv2.INTER_CUBIC, borderMode=cv2.BORDER_WRAP)
+    view[~camera.contains(np.stack([x, y], axis=-1))] = 0
+    return view
 
 
 @cache
@@ -71,3 +75,19 @@ def camera_errors(found, true):
     )
     degrees = np.degrees((turns * turns.mean().inv()).magnitude().max())
     return degrees, 100 * max(abs(f.focal / t.focal - 1) for f, t in zip(found, true, strict=True))
+
+
+def fisheye(size, k1, degrees, circle=None, shift=(0, 0)):
+    """A lens that sees `degrees` across its circle of that radius, or else across the diagonal."""
+    lens = replace(Fisheye.centred(*size, 1), distortion=curve(k1))
+    focal = (circle or np.hypot(*size) / 2) / lens.radius(np.radians(degrees / 2))
+    K = lens.K @ np.diag([focal, focal, 1])
+    K[:2, 2] += shift
+    return replace(lens, K=K, circle=np.append(K[:2, 2], circle) if circle else lens.circle)
+
+
+def aimed(lens, angles, wobble=2.0, seed=0):
+    random = np.random.default_rng(seed)
+    return [
+        replace(lens, world_from_camera=rotation(*random.normal((*aim, 0)[:3], wobble))) for aim in angles
+    ]

@@ -11,6 +11,7 @@ from stitcher.model.coverage import middle_longitude, outline
 _ROLL_NOISE = 1e-3
 """About the variance of a hand-held camera's roll, in square radians."""
 _MOSTLY_VERTICAL = 5  # a vertical sweep's pitch varies this many times as much as its yaw
+_BACK_TO_BACK = np.cos(np.radians(160))  # two fisheyes so far apart span no plane either
 _ON_ITS_SIDE = 0.6  # the sine of a roll, 37 degrees, that no one gives a camera by accident
 
 
@@ -51,6 +52,8 @@ def _sweep_axis(axes: np.ndarray, column: int) -> tuple[np.ndarray, float]:
     least, middle, _ = np.linalg.eigvalsh(spread)
     # Where the sweep is too short to tell, the cameras are taken to look at the horizon.
     ahead = axes[:, :, 2].mean(axis=0)
+    if len(axes) == 2 and axes[0, :, 2] @ axes[1, :, 2] < _BACK_TO_BACK:
+        ahead = axes[0, :, 2] - axes[1, :, 2]
     normal = np.linalg.eigh(spread + (2 * _ROLL_NOISE + 10 * least) * np.outer(ahead, ahead))[1][:, 0]
     sign = 1 if normal @ axes[:, :, 1 - column].sum(axis=0) >= 0 else -1
     return sign * normal, float(middle)

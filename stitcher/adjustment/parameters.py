@@ -1,6 +1,7 @@
 """The eight parameters by which bundle adjustment moves a camera.
 
 In this order: a small turn about its own x, y and z axes, log focal length, k1, k2, cx, cy.
+For a fisheye, k1 chooses among the usual curves, and k2 is the departure from that curve.
 """
 
 from dataclasses import replace
@@ -20,7 +21,10 @@ _LEAST_SLOPE = 0.15
 
 def values(camera: Camera) -> np.ndarray:
     """The camera's eight parameters. The turn is measured from where the camera is, so it is zero."""
-    return np.array([0, 0, 0, np.log(camera.focal), *camera.distortion[:2], *camera.K[:2, 2]])
+    k1, k2 = camera.distortion[:2]
+    if isinstance(camera, Fisheye):
+        k2 -= curve(k1)[1]
+    return np.array([0, 0, 0, np.log(camera.focal), k1, k2, *camera.K[:2, 2]])
 
 
 def moved(camera: Camera, step: np.ndarray) -> Camera:
@@ -29,8 +33,8 @@ def moved(camera: Camera, step: np.ndarray) -> Camera:
     K[[0, 1], [0, 1]] *= 1 / (1 - step[FOCAL])
     K[:2, 2] += step[CENTRE]
     if step[RADIAL].any() and isinstance(camera, Fisheye):
-        distortion[:2] += step[RADIAL]
-        distortion[2:] = curve(distortion[0])[2:]
+        k1, k2 = values(camera)[RADIAL] + step[RADIAL]
+        distortion = curve(k1) + np.array([0, k2, 0, 0])
     elif step[RADIAL].any():
         distortion[[0, 1, 4]] = _brown_radial(camera, step, K[0, 0])
     turned = camera.world_from_camera @ rotations.from_vector(step[TURN])

@@ -22,7 +22,7 @@ EXIF_SIGMA, GUESS_SIGMA = 0.03, 1.0
 _USUAL_FOCAL_35MM = 35
 _LENS_CENTRE, _CROP_CENTRE = 0.005, 0.2  # in diagonals: how far a principal point is from the middle
 _SHORTEST, _LONGEST = 0.15, 200  # in diagonals: no rectilinear lens lies outside these
-_FISHEYE_CURVE = 0.04, 0.005  # k1 and k2: equisolid is -0.04 and 0.001, stereographic 0.08 and 0.008
+_FISHEYE_CURVE = 0.04, 0.002  # k1, which is -0.04 if equisolid and 0.08 if stereographic, and k2
 
 
 class Freedom(IntEnum):

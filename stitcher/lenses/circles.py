@@ -91,7 +91,7 @@ def _is_surrounded(circle: np.ndarray, lit: np.ndarray) -> bool:
 
 
 def _sharpened(picture: np.ndarray, circle: np.ndarray) -> np.ndarray:
-    """Through the steepest fall on each spoke, which unlike a threshold does not move with the scene's light."""
+    """Through the steepest fall on each spoke, which unlike a threshold ignores the scene's light."""
     radii = circle[2] * np.linspace(0.95, 1.02, 57)
     along = cv2.GaussianBlur(_polar(picture, circle[:2], radii), (0, 0), 3, sigmaY=1)
     fall = -np.gradient(along, axis=1)

@@ -23,6 +23,9 @@ _MATCHES = 120
 _TOLERANCE = 0.01
 """In reaches. It is the alignment's usual tolerance, where the reach is half the diagonal."""
 _OUTLIER = 3  # tolerances
+_PLAINER = (
+    0.2  # a narrow overlap fits every curve within a percent or so, and equidistant is then the best bet
+)
 
 Offsets = tuple[np.ndarray, np.ndarray]
 """A pair's matches (N, 2) in a and in b, from the lens's axis, in reaches: 1 at the farthest pixel shown."""
@@ -59,7 +62,7 @@ def best_fit(pairs: Sequence[Offsets], curves: Sequence[float]) -> Fit:
                 start = polished(start, *_rays(k1, views, pair), tolerance * views[:, None])
             scores += _score(k1, views, pair, start)
         fits.append(Fit(k1, float(views[scores.argmax()]), float(scores.max())))
-    return max(fits, key=lambda fit: fit.score)
+    return max(fits, key=lambda fit: fit.score * (1 - _PLAINER * abs(fit.k1)))
 
 
 def least_error(pairs: Sequence[Offsets], k1: float) -> float:

@@ -17,7 +17,8 @@ from stitcher.model.fisheye import Fisheye
 from stitcher.model.graph import Edge
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
-from stitcher.survey.survey import Sighting, Survey
+from stitcher.survey.sighting import Sighting
+from stitcher.survey.survey import Survey
 
 WIDE, WIDE_THOROUGH = Effort(300_000, 2000), Effort(1_000_000, 5000)
 """A fisheye shows several times as much as a usual lens."""
@@ -37,6 +38,7 @@ class FisheyeSurvey(Survey):
         """For the photos of `plain`, in its order, as are `lenses`."""
         super().__init__(plain.photos, plain.features, detector, progress)
         self.given, self.lenses = plain.given, list(lenses)
+        self.leave_out({i: why for i, why in plain.set_aside.items() if lenses[i].camera.lens == Camera.lens})
         found = in_threads(self._first, range(len(lenses)), "Finding features", progress)
         self.features = list(found)
 
@@ -46,7 +48,7 @@ class FisheyeSurvey(Survey):
         self.sightings.clear()
         for a, b in tried:
             features = self.features[a], self.features[b]
-            self._support[a, b], sighting = self._sight((a, b), self.matches[a, b], features)
+            _, self._support[a, b], sighting = self._sight((a, b), self.matches[a, b], features)
             if sighting:
                 self.sightings[a, b] = sighting
 
@@ -70,12 +72,12 @@ class FisheyeSurvey(Survey):
 
     def _sight(
         self, pair: Edge, matches: Matches, features: tuple[Features, Features]
-    ) -> tuple[int, Sighting | None]:
+    ) -> tuple[Matches, int, Sighting | None]:
         lenses = [self.lenses[photo] for photo in pair]
         if not any(isinstance(lens.camera, Fisheye) for lens in lenses):
             return super()._sight(pair, matches, features)
         if len(matches) < overlap.MIN_INLIERS:
-            return 0, None
+            return matches, 0, None
         guesses = [(_zoomed(lenses[0], zoom), _zoomed(lenses[1], zoom)) for zoom in _ZOOMS]
         rays_a = np.array([a.bearings(matches.a) for a, _ in guesses])
         rays_b = np.array([b.bearings(matches.b) for _, b in guesses])
@@ -85,9 +87,8 @@ class FisheyeSurvey(Survey):
         best = int(np.sum(np.minimum(errors, 1) ** 2, axis=1).argmin())
         inliers, transfer = matches[errors[best] < 1], overlap.by_rotation(turns[best], *guesses[best])
         evidence = overlap.weigh(transfer, matches, len(inliers), guesses[best], features)
-        return len(inliers), Sighting(
-            turns[best], inliers, evidence.strength
-        ) if evidence.convincing else None
+        sighting = Sighting(turns[best], inliers, evidence.strength) if evidence.convincing else None
+        return matches, len(inliers), sighting
 
 
 def _zoomed(lens: Prior, zoom: float) -> Camera:

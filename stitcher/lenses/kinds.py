@@ -10,12 +10,17 @@ from stitcher.lenses.circles import brightness, find_circle, has_dark_corners, i
 from stitcher.lenses.curves import Fit, Offsets
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
+from stitcher.model.errors import InputError
 from stitcher.model.fisheye import Fisheye, curve
 from stitcher.model.graph import Edge
 from stitcher.photos.photo import Photo
 
 _SAME_SIZE = 0.015  # photos that were cropped to their circle one by one may differ by this share
 _CIRCLE_PHOTOS = 6  # in the mean of so many, hardly any of the rim is lost in dark scenery
+_TWO_WIDE, _FILLS = (
+    1.45,
+    0.75,
+)  # two circles need a photo of 3:2 or wider, and each spans this share of a half
 _FOCAL_SIGMA = 0.15  # of the log focal length of a `Fit`
 
 
@@ -84,6 +89,31 @@ def _framed(group: list[int], photos: Sequence[Photo], features: Sequence[Featur
             circular[index] = framed(photos[index], circular[like].circle)
     full = {i: Fisheye.centred(photos[i].width, photos[i].height, 1) for i in group if i not in circular}
     return [Kind(frames, _reach(frames[min(frames)])) for frames in (circular, full) if frames]
+
+
+def two_circles(photo: Photo, tones: np.ndarray, is_told: bool) -> list[Fisheye] | None:
+    """The frames of a 360 camera's lenses, side by side or one above the other.
+
+    If the user says that it is one, circles that are not found are taken to fill their halves.
+    """
+    axis, (short, long) = int(photo.width > photo.height), sorted((photo.width, photo.height))
+    if is_told and long < _TWO_WIDE * short:
+        raise InputError(
+            f"{photo.name}: at {photo.width} x {photo.height} pixels, it has no room for two circles"
+        )
+    if not is_told and (long < _TWO_WIDE * short or not all(map(has_dark_corners, np.split(tones, 2, axis)))):
+        return None
+    picture, circles = brightness([photo]), []
+    halves = np.array_split(picture, 2, axis)
+    for half, start in zip(halves, (0, halves[0].shape[axis]), strict=True):
+        circle = find_circle(np.ascontiguousarray(half))
+        if circle is None or 2 * circle[2] < _FILLS * min(half.shape):
+            if not is_told:
+                return None
+            circle = np.array([half.shape[1] - 1, half.shape[0] - 1, min(half.shape) - 4]) / 2
+        circle[1 - axis] += start
+        circles.append(in_photo(circle, picture, photo))
+    return [framed(photo, circle) for circle in circles]
 
 
 def framed(photo: Photo, circle: np.ndarray) -> Fisheye:

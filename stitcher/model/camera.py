@@ -40,6 +40,10 @@ class Camera:
         """The focal length in pixels, as the geometric mean of fx and fy."""
         return float(np.sqrt(self.K[0, 0] * self.K[1, 1]))
 
+    def parts(self) -> tuple["Camera", ...]:
+        """A camera for each lens that drew on the photo."""
+        return (self,)
+
     def bearings(self, pixels: np.ndarray) -> np.ndarray:
         """Unit vectors (N, 3) in the camera's frame for pixels (N, 2): K⁻¹, undistort, normalise."""
         rays = np.ones((len(pixels), 3))

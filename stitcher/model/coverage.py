@@ -26,8 +26,9 @@ def sees(camera: Camera, rays: np.ndarray) -> np.ndarray:
 
 def is_vertical_sweep(cameras: Sequence[Camera]) -> bool:
     """Whether the cameras turn about the world's x axis, much more than about its y axis."""
-    x, y, _ = np.array([camera.world_from_camera[:, 2] for camera in cameras]).T
-    return bool(np.abs(x).max() < _SWEEP_WOBBLE and np.ptp(y) > 2 * np.ptp(x) + 1e-6)
+    x, y, z = np.array([camera.world_from_camera[:, 2] for camera in cameras]).T
+    is_back_to_back = np.ptp(z) > 1 and np.abs(y).max() < _SWEEP_WOBBLE
+    return bool(np.abs(x).max() < _SWEEP_WOBBLE and np.ptp(y) > 2 * np.ptp(x) + 1e-6 and not is_back_to_back)
 
 
 def is_closed(cameras: Sequence[Camera]) -> bool:
