@@ -6,10 +6,11 @@ from pathlib import Path
 
 from stitcher.adjustment.priors import stated_lenses
 from stitcher.assembly.panoramas import assemble
+from stitcher.brackets.aligning import align_with_brackets
 from stitcher.formats.output import numbered
 from stitcher.formats.pictures.files import check_output
 from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
-from stitcher.matching.features import find_all_features
+from stitcher.matching.features import Features, find_all_features
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions, RenderOptions
@@ -33,17 +34,23 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
     if options.save_proofs:
         check_proofs_output(options.save_proofs, input_files(photos, options))
     with one_blas_thread():
-        stated = stated_lenses(photos, options)
+        stated_lenses(photos, options)  # a calibration that does not fit is refused before the slow work
         features = find_all_features(photos, options.features, progress)
-        photos, features = without_overlays(photos, features, options.features, progress)
-        survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
-        draft = draft_lenses(survey, stated)  # K for each photo
-        links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
-        alignment = assemble(survey, draft, links, progress)  # bundle adjustment
-        alignment = review(alignment, survey, draft)
+        alignment = align_with_brackets(_align_views, photos, features, options, progress)
     if options.save_proofs:
         write_proofs(proofs_of(alignment), options.save_proofs)
     return alignment
+
+
+def _align_views(
+    photos: Sequence[Photo], features: Sequence[Features], options: AlignOptions, progress: Progress
+) -> Alignment:
+    photos, features = without_overlays(photos, features, options.features, progress)
+    survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
+    draft = draft_lenses(survey, stated_lenses(photos, options))  # K for each photo
+    links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
+    alignment = assemble(survey, draft, links, progress)  # bundle adjustment
+    return review(alignment, survey, draft)
 
 
 def write_panoramas(

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from stitcher.formats.pictures.files import write_picture
-from stitcher.formats.pictures.formats import TIFF, Format, check_format
+from stitcher.formats.pictures.formats import EXR, TIFF, Format, check_format
 from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.formats.pictures.reduced import with_reduced_copy
 from stitcher.model.alignment import Alignment
@@ -24,8 +24,10 @@ from stitcher.photos.photo import Photo
 from stitcher.photos.shots import reopen
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.fill import filled
+from stitcher.rendering.finishing import blending_depth, plan_finish
 from stitcher.rendering.joining import Joins, join
 from stitcher.rendering.layout import plan_canvas
+from stitcher.rendering.merged import merge_brackets
 from stitcher.rendering.preview import plan_preview, read_thumbnail
 from stitcher.rendering.sources import Source, read_ahead
 from stitcher.rendering.tagging import describe
@@ -74,6 +76,7 @@ class Rendering:
         ]
         sources = _sources(photos, cameras, alignment.members(panorama))
         with one_blas_thread():
+            sources = merge_brackets(sources, alignment, merge=options.brackets == "auto")
             canvas = plan_canvas(sources, options, alignment.panoramas[panorama])
         return cls(sources, canvas, options, reduced_pixels)
 
@@ -95,13 +98,15 @@ class Rendering:
     def _picture(self, kind: Format, progress: Progress) -> Picture:
         """In as much depth and alpha as the format has. It is drawn as its tiles are asked for."""
         canvas, options = self.canvas, self.options
-        dtype = np.uint16 if kind.has_16_bits and any(s.photo.bits == 16 for s in self.sources) else np.uint8
+        is_deep = kind.has_16_bits and any(source.photo.bits == 16 for source in self.sources)
+        dtype = np.float16 if kind is EXR else np.uint16 if is_deep else np.uint8
         channels = 4 if kind.has_alpha and not options.crop else 3
         drawn, masked = 4 if options.fill else channels, options.fill or not options.crop
         preview = plan_preview(canvas, self.sources)
         sources = [source for source in self.sources if not preview.footprint(source.camera).is_empty]
+        depth = blending_depth(sources, dtype)
         painter = Painter(
-            canvas, preview, TILE_SIDE, dtype, masked=masked, hard_seams=options.blend == "none"
+            canvas, preview, TILE_SIDE, depth, masked=masked, hard_seams=options.blend == "none"
         )
 
         def tiles() -> Generator[Tile, None, None]:
@@ -110,10 +115,11 @@ class Rendering:
             )
             with read_ahead(sources, canvas) as rasters:
                 shares, self.joins = join(preview, sources, thumbnails, options.blend, progress)
+                finish = plan_finish(painter, sources, thumbnails, shares, dtype)
                 for tile, pixels in painter.paint([s.camera for s in sources], shares, rasters, progress):
                     if pixels.shape[2] > drawn:  # NumPy copies a slice of channels many times more slowly
                         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
-                    yield Tile(tile.left, tile.top, pixels)
+                    yield Tile(tile.left, tile.top, finish(tile, pixels))
 
         picture = Picture(canvas.width, canvas.height, drawn, dtype, TILE_SIDE, tiles())
         if options.fill:

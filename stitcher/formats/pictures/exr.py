@@ -1,11 +1,16 @@
 """OpenEXR: linear light in half floats."""
 
 import os
+from contextlib import closing
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from stitcher.formats.pictures.picture import Picture
+from stitcher.formats.pictures.spool import in_rows
+
+_ROWS = 128  # at a time
 
 
 def write_exr(file: BinaryIO, picture: Picture) -> None:
@@ -18,15 +23,12 @@ def write_exr(file: BinaryIO, picture: Picture) -> None:
     header["channels"] = dict.fromkeys(names, Imath.Channel(Imath.PixelType(Imath.PixelType.HALF)))
     header["compression"] = Imath.Compression(Imath.Compression.PIZ_COMPRESSION)  # the best for photographs
     output = OpenEXR.OutputFile(path, header)  # `OpenEXR.File` would need all the pixels at once
-    try:
-        for band in [picture.assemble()]:
-            planes = np.moveaxis(band, 2, 0)
+    with closing(output), in_rows(picture, Path(file.name).parent) as rows:
+        for top in range(0, picture.height, _ROWS):
+            planes = list(np.moveaxis(rows(top, top + _ROWS), 2, 0))
             if picture.channels == 4:
-                planes[:3] *= planes[3]
-            output.writePixels(
-                {n: plane.tobytes() for n, plane in zip(names, planes, strict=True)}, len(band)
-            )
-    finally:
-        output.close()
+                planes[:3] = (plane * planes[3] for plane in planes[:3])
+            data = {name: plane.tobytes() for name, plane in zip(names, planes, strict=True)}
+            output.writePixels(data, len(planes[0]))
     if not OpenEXR.InputFile(path).isComplete():  # closing reports no errors
         raise OSError("the file is incomplete; the disk may be full")

@@ -1,0 +1,130 @@
+"""Finding the exposure brackets in a set of photos, from tiny copies of them, in any order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from stitcher.brackets.frames import fractions, reduced
+from stitcher.brackets.likeness import LEAST_STEP, Likeness, compare, quantiles, stops_between
+from stitcher.brackets.tracking import Track, track
+from stitcher.matching.features import Features
+from stitcher.photos.photo import Photo
+
+_PIXELS = 12_000
+_LEAST_RANGE = 1.1  # in stops: with less, there is nothing to gain by merging
+_PLAIN_RANGE = 1.7  # in stops: three frames that span this are no accident
+_PARTNERS, _LEAST_CORRELATION = 3, 0.4
+_SKETCH_SIZE = (12, 9)  # so coarse that a hand's wandering hardly changes it
+_BLACK, _WHITE = 0.04, 0.9
+
+
+@dataclass(eq=False)
+class Group:
+    """Photos of one view, by their indices."""
+
+    stops: dict[int, float]
+    """Roughly each frame's exposure, but for the blank ones."""
+    links: dict[tuple[int, int], Track] = field(default_factory=dict)
+    """From darker to brighter frames: a tree that joins them."""
+    blanks: list[int] = field(default_factory=list)
+    """Frames that are all black or all white."""
+
+    @property
+    def frames(self) -> list[int]:
+        return [*self.stops, *self.blanks]
+
+    @property
+    def span(self) -> float:
+        return max(self.stops.values()) - min(self.stops.values())
+
+
+def find_brackets(photos: Sequence[Photo], features: Sequence[Features]) -> list[Group]:
+    """No photo is decoded again."""
+    levels = [fractions(reduced(own.plain, _PIXELS)) for own in features]
+    tones, means = list(map(quantiles, levels)), [float(own.mean()) for own in levels]
+    links = {
+        (a, b): likeness
+        for a, b in _candidates(photos, levels, means)
+        if stops_between(tones[a], tones[b]) >= LEAST_STEP and (likeness := compare(levels[a], levels[b]))
+    }
+
+    def confirm(a: int, b: int) -> Track | None:
+        return track(features[a], features[b], links[a, b].brighter_from_darker, photos[a].mask)
+
+    groups = [group for group in _join(links, confirm) if group.span >= _LEAST_RANGE]
+    # Two shots of one view may differ by chance, as a ring's first and last do. Then they are few.
+    if 2 * sum(len(group.stops) for group in groups) < len(photos):
+        groups = [group for group in groups if group.span >= _PLAIN_RANGE and len(group.stops) > 2]
+    if groups:
+        _add_blank_frames(groups, photos, levels, means)
+    return sorted(groups, key=lambda group: min(group.frames))
+
+
+def _kind(photo: Photo) -> tuple[object, ...]:
+    return photo.width, photo.height, photo.exif.lens
+
+
+def _candidates(
+    photos: Sequence[Photo], levels: Sequence[np.ndarray], means: Sequence[float]
+) -> Iterator[tuple[int, int]]:
+    """For each photo, a few darker and a few brighter ones whose light is laid out as its own is."""
+    sketches = np.array(
+        [cv2.resize(own, _SKETCH_SIZE, interpolation=cv2.INTER_AREA).ravel() for own in levels]
+    )
+    ranks = np.array([np.searchsorted(np.sort(sketch), sketch) for sketch in sketches])
+    with np.errstate(invalid="ignore", divide="ignore"):  # ranks outlast any curve, and values any noise
+        scores = np.nan_to_num(np.fmax(np.corrcoef(ranks), np.corrcoef(sketches)))
+    numbers: dict[tuple[object, ...], int] = {}
+    kinds = np.array([numbers.setdefault(_kind(photo), len(numbers)) for photo in photos])
+    stills = np.array([photo.frame is None for photo in photos])
+    scores *= (kinds[:, None] == kinds) & stills & stills[:, None]
+    scores *= np.array(means) > 1.05 * np.array(means)[:, None]
+    least = (np.sort(scores, axis=axis).take(-min(_PARTNERS, len(scores)), axis) for axis in (1, 0))
+    chosen = scores >= np.minimum.outer(*least).clip(_LEAST_CORRELATION)
+    return ((a, b) for a, b in np.argwhere(chosen).tolist())
+
+
+def _join(links: dict[tuple[int, int], Likeness], confirm: Callable[[int, int], Track | None]) -> list[Group]:
+    """The surest links first. Two brackets of nearly one view stay two: they have the same exposures."""
+    groups = {index: Group({index: 0}) for pair in links for index in pair}
+    for a, b in sorted(links, key=lambda pair: -links[pair].correlation):
+        first, second = groups[a], groups[b]
+        offset = first.stops[a] + links[a, b].stops - second.stops[b]
+        stops = {index: own + offset for index, own in second.stops.items()}
+        gap = min(abs(own - other) for own in stops.values() for other in first.stops.values())
+        are_two = first.links and second.links and gap < LEAST_STEP / 2
+        if first is not second and not are_two and (found := confirm(a, b)):
+            joined = Group(first.stops | stops, first.links | second.links | {(a, b): found})
+            groups |= dict.fromkeys(joined.stops, joined)
+    return list(dict.fromkeys(groups.values()))
+
+
+def _add_blank_frames(
+    brackets: Sequence[Group], photos: Sequence[Photo], levels: Sequence[np.ndarray], means: Sequence[float]
+) -> None:
+    """A black or white frame shows no view, so it joins the shorter of the brackets shot next to it."""
+    owners = {index: group for group in brackets for index in group.frames}
+    blank = {
+        index
+        for index, own in enumerate(levels)
+        if index not in owners and (own.max() < _BLACK or np.quantile(own, 0.1) > _WHITE)
+    }
+    names = [photo.name if isinstance(photo.source, Path) else "" for photo in photos]
+    order = sorted(
+        range(len(photos)), key=lambda i: (photos[i].exif.taken or datetime.min, len(names[i]), names[i])
+    )
+    near = {}
+    for place, index in enumerate(order):
+        if index in blank:
+            sides = (
+                next((i for i in side if i not in blank), -1) for side in (order[place::-1], order[place:])
+            )
+            near[index] = [i for i in sides if i in owners and _kind(photos[i]) == _kind(photos[index])]
+    # Those that have no choice go first.
+    for index in sorted(filter(near.get, near), key=lambda index: len({owners[i] for i in near[index]})):
+        owner = min(near[index], key=lambda i: (len(owners[i].frames), abs(means[i] - means[index])))
+        owners[owner].blanks.append(index)

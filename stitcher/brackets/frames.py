@@ -1,0 +1,77 @@
+"""The frames of a bracket, brought into the view of one of them."""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from stitcher.model.camera import Camera
+from stitcher.photos.decode import Raster
+from stitcher.photos.photo import Photo
+
+_NODE_SPACING = 16  # the turn between frames is small, so the map between them is smooth
+_STRIP_ROWS = 8 * _NODE_SPACING
+_STILL_PX = 0.1  # a frame that has moved less would lose more by resampling than it gained
+
+
+class Frame(Protocol):
+    @property
+    def photo(self) -> Photo: ...
+
+    @property
+    def camera(self) -> Camera: ...
+
+    def read(self, most_reduction: float) -> Raster: ...
+
+
+def reduction_for(frame: Frame, pixels: int) -> float:
+    """The reduction that leaves a frame so many pixels."""
+    return math.sqrt(frame.photo.width * frame.photo.height / pixels)
+
+
+def reduced(image: np.ndarray, pixels: int) -> np.ndarray:
+    """Area-averaged to at most about so many pixels."""
+    scale = math.sqrt(pixels / (image.shape[0] * image.shape[1]))
+    size = [max(round(side * scale), 2) for side in image.shape[1::-1]]
+    return cv2.resize(image, size, interpolation=cv2.INTER_AREA) if scale < 1 else image
+
+
+def fractions(pixels: np.ndarray) -> np.ndarray:
+    """From 0 to 1, in float32."""
+    return pixels * np.float32(1 / np.iinfo(pixels.dtype).max)
+
+
+def strips(height: int) -> Iterator[slice]:
+    """Rows in runs so short that floating-point copies of them take little memory."""
+    return (slice(top, min(top + _STRIP_ROWS, height)) for top in range(0, height, _STRIP_ROWS))
+
+
+def transfer(pixels: np.ndarray, view: Camera, frame: Camera) -> np.ndarray:
+    """Where pixels (N, 2) of the view lie in a frame. Those that the lens does not show stay as they are."""
+    rays = view.bearings(pixels)
+    moved = frame.pixels(rays @ view.world_from_camera.T @ frame.world_from_camera) - frame.pixels(rays)
+    return (
+        (pixels + 0.5) * (frame.width / view.width, frame.height / view.height) - 0.5 + np.nan_to_num(moved)
+    )
+
+
+def seen_from(view: Camera, like: Raster, frame: Camera, raster: Raster) -> np.ndarray:
+    """The colours of a frame's raster, on the grid of a raster of the view. Its edge continues outward."""
+    height, width = like.rgb.shape[:2]
+    x, y = (
+        (np.arange(-1, side // _NODE_SPACING + 2) + 0.5) * _NODE_SPACING - 0.5 for side in (width, height)
+    )
+    nodes = np.stack(np.meshgrid(x, y), axis=-1)
+    pixels = transfer((nodes.reshape(-1, 2) - like.offset) / like.scale, view, frame)
+    found = (pixels * raster.scale + raster.offset).reshape(nodes.shape).astype(np.float32)
+    if raster.rgb.shape == like.rgb.shape and np.abs(found - nodes).max() < _STILL_PX:
+        return raster.rgb
+    warped = np.empty((height, width, 3), raster.rgb.dtype)
+    for rows in strips(height):
+        own = found[rows.start // _NODE_SPACING : rows.stop // _NODE_SPACING + 3]
+        maps = (cv2.resize(own[..., axis], None, fx=_NODE_SPACING, fy=_NODE_SPACING) for axis in (0, 1))
+        x, y = (m[_NODE_SPACING:, _NODE_SPACING:][: rows.stop - rows.start, :width] for m in maps)
+        cv2.remap(raster.rgb, x, y, cv2.INTER_CUBIC, warped[rows], cv2.BORDER_REPLICATE)
+    return warped

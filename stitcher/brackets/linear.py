@@ -1,0 +1,36 @@
+"""Linear light with sRGB's primaries, from the 16-bit values of a blend."""
+
+import io
+
+import numpy as np
+
+from stitcher.brackets.merging import ROOT
+from stitcher.brackets.response import srgb_light
+from stitcher.photos.colour import convert_profile
+
+_VALUES = 2**16
+_MIDDLE_GREY = 0.18
+
+
+def light_of_roots(median_root: float) -> np.ndarray:
+    """For each value of a merged view, on a scale that makes the median middle grey."""
+    return (_MIDDLE_GREY * (np.arange(_VALUES) / median_root) ** ROOT).astype(np.float32)
+
+
+def light_of_photo(profile: bytes | None) -> np.ndarray:
+    """For each value of a picture with this ICC profile, on a scale that makes white 1."""
+    greys = np.arange(256, dtype=np.uint8)
+    in_srgb = convert_profile(np.dstack([greys] * 3), profile, None)[0, :, 1]
+    return srgb_light(np.interp(np.linspace(0, 255, _VALUES), greys, in_srgb) / 255).astype(np.float32)
+
+
+def to_srgb_primaries(profile: bytes | None) -> np.ndarray:
+    """The matrix for linear light in a profile's primaries. A profile that names none is taken for sRGB."""
+    if profile is None:
+        return np.eye(3)
+    from PIL import ImageCms
+
+    profiles = ImageCms.createProfile("sRGB"), ImageCms.ImageCmsProfile(io.BytesIO(profile)).profile
+    colorants = [(own.red_colorant, own.green_colorant, own.blue_colorant) for own in profiles]
+    xyz_from_srgb, xyz_from_own = (np.transpose([c[0] for c in own if c]) for own in colorants)
+    return np.linalg.solve(xyz_from_srgb, xyz_from_own) if xyz_from_own.shape == (3, 3) else np.eye(3)

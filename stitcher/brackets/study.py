@@ -1,0 +1,80 @@
+"""A first look at a bracket's frames: their order, the tones that they share, and the area that all cover."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Generic, TypeVar
+
+import cv2
+import numpy as np
+
+from stitcher.brackets.frames import Frame, fractions, reduction_for, seen_from, transfer
+from stitcher.brackets.response import Step
+from stitcher.model.masks import UNUSED, USABLE, both
+from stitcher.parallel import in_threads
+
+AnyFrame = TypeVar("AnyFrame", bound=Frame, covariant=True)
+
+_PIXELS = 40_000
+_EMPTY = 0.1  # a frame with no higher value has nothing that the next one clips, and may be out of place
+_MASK_SIDE = 512
+_SLACK = 0.002  # of the longer side: a strip that a frame may miss, and fill from its edge
+
+
+@dataclass(frozen=True, eq=False)
+class Study(Generic[AnyFrame]):
+    frames: Sequence[AnyFrame]
+    """Those that are worth merging, the darkest first."""
+    steps: list[Step]
+    medians: list[float]
+    """Of each frame's stored values, from 0 to 1."""
+    highest: float
+
+
+def study_all(groups: Sequence[Sequence[AnyFrame]]) -> list[Study[AnyFrame]]:
+    return list(in_threads(_study, groups))
+
+
+def middle(frames: Sequence[AnyFrame]) -> AnyFrame:
+    """Of frames in the order of their exposures."""
+    return frames[len(frames) // 2]
+
+
+def shared_area(frames: Sequence[Frame]) -> np.ndarray | None:
+    """The mask of the middle frame, less what the other frames miss."""
+    view, mask = middle(frames).camera, middle(frames).photo.mask
+    size = np.array([view.width, view.height])
+    cells = np.ceil(size * min(_MASK_SIDE / size.max(), 1)).astype(int)
+    for frame in frames:
+        edge = transfer(frame.camera.edge(32), frame.camera, view)
+        if np.abs(edge - view.edge(32)).max() > _SLACK * size.max():
+            corners = np.rint(16 * ((edge + 0.5) * cells / size - 0.5)).astype(np.int32)
+            own = np.full(cells[::-1], UNUSED, np.uint8)
+            mask = both(mask, cv2.fillPoly(own, [corners], (USABLE,), shift=4))
+    return mask
+
+
+def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
+    rasters = {frame: frame.read(reduction_for(frame, _PIXELS)) for frame in given}
+    values = {frame: fractions(raster.rgb) for frame, raster in rasters.items()}
+    *darker, brightest = sorted(given, key=lambda frame: sum(cv2.mean(values[frame])))
+    least = _EMPTY * values[brightest].max()
+    frames = [*(frame for frame in darker if values[frame].max() > least), brightest]
+    view, like = middle(frames).camera, rasters[middle(frames)]
+    pictures = [fractions(seen_from(view, like, frame.camera, rasters[frame])) for frame in frames]
+    mask = both(shared_area(frames), like.alpha)
+    usable = np.ones(like.rgb.shape[:2], bool)
+    if mask is not None:
+        usable = cv2.resize(mask, usable.shape[::-1], interpolation=cv2.INTER_AREA) == USABLE
+    steps = [
+        Step.between(*pair, usable, _stated_step(*own))
+        for pair, own in zip(pairwise(pictures), pairwise(frames), strict=True)
+    ]
+    medians = [float(np.median(picture[::4, ::4, 1])) for picture in pictures]
+    return Study(frames, steps, medians, float(values[brightest].max()))
+
+
+def _stated_step(darker: Frame, brighter: Frame) -> float | None:
+    low, high = darker.photo.exif.exposure, brighter.photo.exif.exposure
+    return math.log2(high / low) if low and high and high > low else None
