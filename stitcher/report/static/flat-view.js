@@ -1,4 +1,4 @@
-// A view is where one looks in a panorama, and how closely. This one and InsideView have the same members.
+// A view is where one looks in a panorama, and how closely. The viewer treats this one and InsideView alike.
 // A place is [x, y] in shares of the picture, and a point is [x, y] in CSS pixels from the stage's middle.
 
 /** Screen pixels for each pixel of the picture, at the closest. */

@@ -1,4 +1,4 @@
-// Dragging, pinching, the wheel and the keys all come down to one move: from a point, to a point, by a factor.
+// Dragging, pinching, the wheel and the keys are all one move: from a point, to a point, by a factor.
 
 const MIDDLE = [0, 0];
 const ZOOM_STEP = 1.5;
@@ -14,7 +14,7 @@ const KEY_MOVES = {
   "-": [MIDDLE, 1 / ZOOM_STEP],
 };
 
-/** Calls `move(from, to, factor)`, which tells whether the scale changed. `keys` are further actions by key. */
+/** Calls `move(from, to, factor)`, which tells whether the scale changed. `keys` has further actions. */
 function listenForGestures(stage, move, keys) {
   const pointers = new Map();
 
@@ -58,7 +58,8 @@ function listenForGestures(stage, move, keys) {
       const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
       const isPinch = event.ctrlKey; // as a touchpad reports one
       const zoomed = move(pointOf(event), pointOf(event), Math.exp(-pixels / (isPinch ? 100 : 500)));
-      if (zoomed || isPinch || pixels < 0) event.preventDefault(); // past the widest view, the page scrolls on
+      // Past the widest view, the page scrolls on.
+      if (zoomed || isPinch || pixels < 0) event.preventDefault();
     },
     { passive: false },
   );

@@ -67,11 +67,12 @@ class Graph {
     const { a, b } = this.scene.pairs[position];
     this.links.forEach((link, own) => link.classList.toggle("chosen", own === position));
     this.nodes.forEach((node, index) => node.classList.toggle("chosen", index === a || index === b));
-    const [frame, node] = [this.root, this.nodes.get(a)].map((element) => element.getBoundingClientRect());
-    if (node.left < frame.left || node.right > frame.right)
-      this.root.scrollLeft += node.x - frame.x - frame.width / 2;
-    if (node.top < frame.top || node.bottom > frame.bottom)
-      this.root.scrollTop += node.y - frame.y - frame.height / 2;
+    for (const index of [b, a]) {
+      const [frame, node] = [this.root, this.nodes.get(index)].map((own) => own.getBoundingClientRect());
+      const beyond = (start, end) =>
+        clamp(0, node[end] - frame[end] + GRAPH_MARGIN, node[start] - frame[start] - GRAPH_MARGIN);
+      this.root.scrollBy(beyond("left", "right"), beyond("top", "bottom"));
+    }
   }
 
   /** The picture's size, and the box that holds it and every photo. */

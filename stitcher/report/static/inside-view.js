@@ -23,6 +23,8 @@ class InsideView {
   yaw = 0;
   pitch = 0;
   scale = 0;
+  /** The camera's right, up and forward, as `confine` left them. */
+  axes = [];
 
   constructor(scene) {
     this.scene = scene;
@@ -40,11 +42,10 @@ class InsideView {
     this.pitch = Math.asin(y);
   }
 
-  /** The camera's right, up and forward. */
-  get axes() {
+  #aim() {
     const [sinYaw, cosYaw] = [Math.sin(this.yaw), Math.cos(this.yaw)];
     const [sinPitch, cosPitch] = [Math.sin(this.pitch), Math.cos(this.pitch)];
-    return [
+    this.axes = [
       [cosYaw, 0, -sinYaw],
       [-sinPitch * sinYaw, cosPitch, -sinPitch * cosYaw],
       [cosPitch * sinYaw, sinPitch, cosPitch * cosYaw],
@@ -58,6 +59,7 @@ class InsideView {
     const pitches = () => [-this.#highestPitch(-bottom, stage), this.#highestPitch(top, stage)];
     while (pitches()[0] > pitches()[1]) this.scale *= 1.002;
     this.pitch = clamp(this.pitch, ...pitches());
+    this.#aim();
   }
 
   /** At which nothing above a latitude is in view. Below the horizon, the corners get there first. */

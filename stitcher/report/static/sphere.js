@@ -1,4 +1,4 @@
-// Draws an InsideView with WebGL: the picture lies on a mesh of the scene's own rows, whatever its projection.
+// Draws an InsideView with WebGL: the picture lies on a mesh of its own rows, whatever its projection.
 
 const COLUMNS = 256;
 
