@@ -1,6 +1,6 @@
 """From the links between photos to an alignment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from stitcher.model.errors import NoPanoramaError
 from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.projections import choose_projection
 from stitcher.pairs.links import EstimatedLink
+from stitcher.pairs.placed import Placed
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
 from stitcher.survey.drafting import Draft
@@ -24,15 +25,17 @@ from stitcher.survey.survey import Survey
 
 
 def assemble(
-    survey: Survey, draft: Draft, links: Mapping[Edge, EstimatedLink], progress: Progress
+    survey: Survey,
+    draft: Draft,
+    links: Mapping[Edge, EstimatedLink],
+    progress: Progress,
+    mosaics: Sequence[Placed] = (),
 ) -> Alignment:
-    """A panorama for each set of linked photos, the largest first. Raises `StitchError` if there is none."""
+    """A panorama for each mosaic and each set of linked photos, the largest first, or `StitchError`."""
     photos, given = survey.photos, survey.given
     images: dict[int, Image] = {}
-    pairs: list[Pair] = []
-    panoramas: list[Panorama] = []
+    groups = list(mosaics)
     components = Graph(len(photos), links).components()
-    components.sort(key=lambda members: (-len(members), min(photos[i].name for i in members)))
     for done, members in enumerate(components):
         progress("Adjusting", done, len(components))
         lenses = [draft.lenses[i] for i in members]
@@ -42,22 +45,29 @@ def assemble(
             images |= {i: _image(photos[i], draft.stated[i].camera, None, reason) for i in members}
             continue
         placed = level(placement.cameras, _most_detail(placement))
-        for i, camera in zip(members, placed, strict=True):
-            images[i] = _image(photos[i], camera, len(panoramas))
-        pairs += [link.as_pair(given[members[link.a]], given[members[link.b]]) for link in placement.links]
         panorama = Panorama(choose_projection(placed), is_closed(placed), placement.rms_px)
         is_proved = all(link.estimate.certified for link in placement.links)  # or its inliers are in doubt
-        panoramas.append(with_proof(panorama, placement.evidence if is_proved else None, placed))
+        panorama = with_proof(panorama, placement.evidence if is_proved else None, placed)
+        groups.append(Placed(members, placed, placement.links, panorama))
     progress("Adjusting", len(components), len(components))
 
+    groups.sort(key=lambda group: (-len(group.members), min(photos[i].name for i in group.members)))
+    pairs: list[Pair] = []
+    for number, group in enumerate(groups):
+        for i, camera in zip(group.members, group.cameras, strict=True):
+            images[i] = _image(photos[i], camera, number)
+        known_as = [given[i] for i in group.members]
+        pairs += [link.as_pair(known_as[link.a], known_as[link.b]) for link in group.links]
     for i, stated in enumerate(draft.stated):
         if i not in images:
             images[i] = _image(photos[i], stated.camera, None, why_unlinked(i, survey, stated))
     order = np.argsort(given).tolist()
-    if not panoramas:
+    if not groups:
         raise NoPanoramaError([(photos[i].name, images[i].reason) for i in order])
     pairs.sort(key=lambda pair: (pair.a, pair.b))
-    alignment = Alignment(tuple(images[i] for i in order), tuple(pairs), tuple(panoramas))
+    alignment = Alignment(
+        tuple(images[i] for i in order), tuple(pairs), tuple(own.panorama for own in groups)
+    )
     return with_gimbal_photos(alignment, [photos[i] for i in order], [survey.features[i] for i in order])
 
 

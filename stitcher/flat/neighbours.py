@@ -1,0 +1,56 @@
+"""The pairs that a layout predicts to overlap, and their matches."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stitcher.flat.layout import Layout
+from stitcher.matching.features import Features
+from stitcher.matching.matches import Matches, match
+from stitcher.matching.overlap import by_rotation
+from stitcher.model.camera import Camera
+from stitcher.model.graph import Edge, Graph
+
+_LEAST_OVERLAP = 0.03  # of a photo
+_MARGIN = 0.04  # of its diagonal: how far a layout with open loops is likely to be off
+_GRID = (np.mgrid[:24, :24].reshape(2, -1).T + 0.5) / 24
+
+
+def predict_overlaps(layout: Layout) -> dict[Edge, float]:
+    """The share of the first photo that falls within the second, the largest first."""
+    corners = layout.corners[..., :2] / layout.corners[..., 2:]
+    low, high, halves = corners.min(axis=1), corners.max(axis=1), layout.sizes / (2 * layout.unit)
+    photo_from_plane, shares = np.linalg.inv(layout.plane_from_photo), {}
+    for a, plane_from_a in enumerate(layout.plane_from_photo):
+        others = a + 1 + np.flatnonzero(((low[a + 1 :] < high[a]) & (high[a + 1 :] > low[a])).all(axis=1))
+        points = np.column_stack([(2 * _GRID - 1) * halves[a], np.ones(len(_GRID))])
+        mapped = points @ (photo_from_plane[others] @ plane_from_a).mT
+        inside = (np.abs(mapped[..., :2]) < halves[others, None] * mapped[..., 2:]).all(axis=2).mean(axis=1)
+        shares |= {
+            (a, b): s for b, s in zip(others.tolist(), inside.tolist(), strict=True) if s > _LEAST_OVERLAP
+        }
+    return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+
+def missing_pairs(layout: Layout, linked: Collection[Edge], tried: Collection[Edge]) -> list[Edge]:
+    """Untried pairs that overlap and have no neighbour in common: a loop is open between them."""
+    graph, wanted = Graph(len(layout.sizes), linked), []
+    for a, b in predict_overlaps(layout):
+        if (a, b) not in tried and not graph.share_neighbour(a, b):
+            wanted.append((a, b))
+            graph.add(a, b)
+    return wanted
+
+
+def match_overlap(cameras: Sequence[Camera], features: Sequence[Features]) -> Matches:
+    """Of two photos, with only the features near their predicted overlap, so that fewer look alike."""
+
+    def near(own: Features, camera: Camera, other: Camera) -> Features:
+        transfer = by_rotation(other.world_from_camera.T @ camera.world_from_camera, camera, other.ideal())
+        kept = other.inset(*transfer(own.points).T) > -_MARGIN * np.hypot(other.width, other.height)
+        return replace(
+            own, points=own.points[kept], sigmas=own.sigmas[kept], descriptors=own.descriptors[kept]
+        )
+
+    return match(near(features[0], *cameras), near(features[1], *cameras[::-1]))
