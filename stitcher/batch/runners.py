@@ -1,17 +1,21 @@
 """Running jobs in local processes, or on a Dask cluster. Both yield outcomes as they come."""
 
 import multiprocessing
+import queue
 import signal
 import sys
-from collections.abc import Generator, Sequence
+import warnings
+from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
 from stitcher.batch.jobs import Job, Outcome, run_job
-from stitcher.model.errors import InputError
+from stitcher.model.errors import InputError, StitchWarning
 
 _CONNECT_SECONDS = 10
+_QUIET_SECONDS = 5
+"""After this long without an outcome, the scheduler is asked whether it has any workers."""
 
 
 def run_locally(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None, None]:
@@ -51,7 +55,7 @@ def _work(job: Job, sender: Connection) -> None:
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
     """A lost worker's jobs go to another. Outputs are atomic, so a job may safely run twice."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise InputError(
             '--scheduler needs Dask: install the extra "cluster", or run: pip install "dask[distributed]"'
@@ -63,12 +67,51 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(f"{address}: cannot reach a Dask scheduler there ({error})") from error
     with client:
+        # Dask blames a worker's death on every job that was assigned to it. So those run again, alone.
+        rounds = [jobs]
+        for together in rounds:
+            for job, result in _results(client, together, address):
+                if isinstance(result, Outcome):
+                    yield result
+                elif not isinstance(result, KilledWorker):  # the scheduler is gone
+                    yield Outcome.failure(job, f"the cluster lost the job ({type(result).__name__})")
+                elif len(together) > 1:
+                    rounds.append([job])
+                else:
+                    yield Outcome.failure(job, "its workers were killed, perhaps for lack of memory")
+
+
+def _results(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome | Exception]]:
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    try:
         futures = {client.submit(run_job, job, pure=False): job for job in jobs}
-        for future in as_completed(futures, loop=client.loop):
-            job = futures.pop(future)
-            try:
-                outcome = future.result()
-            except Exception as error:  # the job killed several workers, or the scheduler is gone
-                outcome = Outcome.failure(job, f"the cluster lost the job ({type(error).__name__})")
-            future.release()  # or it would be run again if its worker left
-            yield outcome
+    except Exception as error:  # Dask has several types for a closed connection
+        yield from ((job, error) for job in jobs)
+        return
+    for future in futures:
+        future.add_done_callback(done.put)
+    patience, has_told = 0, False
+    while futures:
+        try:
+            future = done.get(timeout=patience)
+        except queue.Empty:
+            is_deserted = _has_no_workers(client)
+            if is_deserted and not has_told:
+                message = f"{address} has no workers; waiting for one (dask worker {address})"
+                warnings.warn(message, StitchWarning, stacklevel=2)
+            patience, has_told = _QUIET_SECONDS, is_deserted
+            continue
+        try:
+            result = future.result()
+        except Exception as error:
+            result = error
+        job = futures.pop(future)
+        future.release()  # or it would be run again if its worker left
+        yield job, result
+
+
+def _has_no_workers(client: Any) -> bool:
+    try:
+        return not client.nthreads()
+    except Exception:  # the scheduler is gone, which the jobs' futures will tell
+        return False
