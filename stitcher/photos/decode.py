@@ -44,7 +44,9 @@ class Raster:
 def decode(photo: Photo, scale: float = 1.0) -> Raster:
     """The photo at `scale` (at most 1) of its size, area-averaged. JPEG is quickest at 1/2, 1/4 and 1/8."""
     stored_size = np.array([photo.width, photo.height][:: -1 if photo.exif.orientation > 4 else 1])
-    if isinstance(photo.source, Path):
+    if photo.read:
+        pixels, reduction = photo.read(), 1
+    elif isinstance(photo.source, Path):
         pixels, reduction = _decode_file(photo, photo.source, scale)
     else:
         pixels, reduction = photo.source, 1

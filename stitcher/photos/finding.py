@@ -12,10 +12,12 @@ import numpy as np
 from stitcher.model.errors import InputError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import SOFTWARE
+from stitcher.photos.footage import VIDEO_SUFFIXES, is_video
 from stitcher.photos.header import image_format
 from stitcher.photos.masks import is_mask, masks_beside, with_given_masks
 from stitcher.photos.photo import Photo, open_photo, wrap_array
 from stitcher.photos.raw import RAW_SUFFIXES
+from stitcher.photos.video import choose_frames
 
 MAX_PHOTOS = 5000
 
@@ -28,9 +30,9 @@ _THUMBNAIL_SUFFIXES = {".thm", ".lrv", ".tmp", ".bak", ".part"}
 def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) -> list[Photo]:
     """Open the headers of the photos named, each once, in the order given.
 
-    A file that is named must be a photo. A folder or a wildcard gives its photos in natural order, and
-    passes over everything else, our own earlier panoramas included. It gives RAW files only if it has no
-    other photos. Each photo has the `mask` and its own.
+    A file that is named must be a photo, or a video, which gives some of its frames. A folder or a wildcard
+    gives its photos in natural order, and RAW files only if it has no others. It passes over everything
+    else, our own earlier panoramas included. Each photo has the `mask` and its own.
     """
     photos: dict[object, Photo] = {}
     single = isinstance(sources, str | os.PathLike) or (isinstance(sources, np.ndarray) and sources.ndim < 4)
@@ -39,11 +41,11 @@ def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) ->
             photos[index] = wrap_array(source, f"photo {index}")
         elif isinstance(source, str | os.PathLike):
             for photo in _photos_at(Path(source)):
-                photos.setdefault(Path(photo.name).resolve(), photo)
+                photos.setdefault((Path(str(photo.source)).resolve(), photo.frame), photo)
         else:
             raise InputError(f"photo {index}: expected a path or an array, got {type(source).__name__}")
     if mask:
-        photos.pop(mask.resolve(), None)
+        photos.pop((mask.resolve(), None), None)
     _check_count(len(photos), "the input")
     return with_given_masks(_originals(list(photos.values())), mask)
 
@@ -96,14 +98,19 @@ def _photos_at(path: Path) -> list[Photo]:
         if path.is_dir():
             return _photos_among(list(path.iterdir()), path)
         if (matched := expand(path)) == [path]:
-            return [] if is_mask(path) else [open_photo(path)]  # a shell's * names the masks too
+            return [] if is_mask(path) else _photos_in(path)  # a shell's * names the masks too
         if not matched:
             raise InputError(f"{path}: no such file, and none matches it as a wildcard")
-        if all(match.is_dir() for match in matched):
+        if all(match.is_dir() or match.suffix.lower() in VIDEO_SUFFIXES for match in matched):
             return [photo for match in matched for photo in _photos_at(match)]
         return _photos_among(matched, path)
     except OSError as error:
         raise file_error(error.filename or path, "read", error) from error
+
+
+def _photos_in(file: Path) -> list[Photo]:
+    is_pan = is_video(file)
+    return choose_frames(file) if is_pan else [open_photo(file)]
 
 
 def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
@@ -117,7 +124,9 @@ def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
         panoramas += opened
     if panoramas:
         raise _panoramas_error(panoramas)
-    raise InputError(f"{origin}: holds no photos (JPEG, PNG, TIFF, WebP, HEIC or RAW)")
+    videos = [path for path in _visible(paths) if path.suffix.lower() in VIDEO_SUFFIXES]
+    hint = f"; to stitch a video, name it: {videos[0]}" if videos else ""
+    raise InputError(f"{origin}: holds no photos (JPEG, PNG, TIFF, WebP, HEIC or RAW){hint}")
 
 
 def _visible(paths: Iterable[Path]) -> list[Path]:

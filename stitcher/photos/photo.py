@@ -1,7 +1,7 @@
 """What is known of a photo from its header alone."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,6 +45,8 @@ class Photo:
     """The profile of a grey file, by which it decodes to sRGB."""
     white_balance: tuple[float, ...] | None = None
     """The gains of red, green, blue and the second green with which a RAW file is developed."""
+    read: Callable[[], np.ndarray] | None = None
+    """Gives a frame's RGB pixels, before `exif.orientation`."""
 
     @property
     def has_holes(self) -> bool:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.model.alignment import Alignment
+from stitcher.model.alignment import Alignment, Image
 from stitcher.model.errors import InputError
 from stitcher.model.masks import both
 from stitcher.photos.photo import Photo, open_photo, wrap_array
+from stitcher.photos.video import open_frames
 
 
 def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) -> list[Photo]:
@@ -21,20 +22,33 @@ def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) ->
 
 
 def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable[Photo] = ()) -> list[Photo]:
-    known = {id(photo.source): photo for photo in opened}
+    images = {index: alignment.images[index] for index in indices}
+    known = {(id(photo.source), photo.frame): photo for photo in opened}
+    frames = _frames(image for image in images.values() if (id(image.source), image.frame) not in known)
     photos = []
-    for index in indices:
-        source, camera = alignment.images[index].source, alignment.images[index].camera
-        photo = known.get(id(source)) or (
-            open_photo(source) if isinstance(source, Path) else wrap_array(source, f"photo {index}")
+    for index, image in images.items():
+        source, camera = image.source, image.camera
+        photo = known.get((id(source), image.frame)) or (
+            frames.get((source, image.frame)) or open_photo(source)
+            if isinstance(source, Path)
+            else wrap_array(source, f"photo {index}")
         )
         if not camera.has_shape(photo.width, photo.height):
             raise InputError(
                 f"{photo.name}: is {photo.width} x {photo.height} pixels, "
                 f"a different shape from the {camera.width} x {camera.height} that was aligned"
             )
-        photos.append(replace(photo, mask=alignment.images[index].mask))
+        photos.append(replace(photo, mask=image.mask))
     return _with_one_white_balance(photos)
+
+
+def _frames(images: Iterable[Image]) -> dict[tuple[Path, int | None], Photo]:
+    """Those that are frames, with one reading of each video."""
+    numbers = defaultdict(list)
+    for image in images:
+        if image.frame is not None and isinstance(image.source, Path):
+            numbers[image.source].append(image.frame)
+    return {(path, photo.frame): photo for path, own in numbers.items() for photo in open_frames(path, own)}
 
 
 def _with_one_white_balance(photos: Sequence[Photo]) -> list[Photo]:
