@@ -30,6 +30,10 @@ class Agreement:
         pixels, in_a, in_b = sketched(transfer, cameras, (features[0].sketch, features[1].sketch))
         return cls(pixels, in_a, in_b, 4 * len(pixels) / features[0].sketch.size)
 
+    def part(self, which: np.ndarray) -> "Agreement":
+        share = self.share * which.sum() / max(len(which), 1)
+        return Agreement(self.pixels[which], self.in_a[which], self.in_b[which], share)
+
     @property
     def has_detail(self) -> bool:
         """Whether both photos show enough there to tell if they agree."""

@@ -7,7 +7,7 @@ from stitcher.adjustment.priors import GUESS_SIGMA
 from stitcher.model.alignment import Alignment, Concern
 from stitcher.model.graph import edge
 from stitcher.review.case import Case
-from stitcher.review.fit import large_error, parallax, two_motions
+from stitcher.review.fit import doubtful_link, large_error, parallax, two_motions
 from stitcher.review.focal import loose_focal_length
 from stitcher.review.rings import open_ring, unjoined_overlap
 from stitcher.survey.drafting import Draft
@@ -34,6 +34,7 @@ def unmatched_photos(case: Case) -> Concern | None:
 CHECKS: tuple[Callable[[Case], Concern | None], ...] = (
     parallax,
     two_motions,
+    doubtful_link,
     large_error,
     unjoined_overlap,
     open_ring,

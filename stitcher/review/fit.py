@@ -4,6 +4,7 @@ import numpy as np
 
 from stitcher.matching.overlap import correlation, within_reach
 from stitcher.model.alignment import Concern, Pair
+from stitcher.model.graph import Graph
 from stitcher.review.case import Case
 
 # Lengths are in diagonals of a photo.
@@ -12,6 +13,7 @@ _BEYOND_MENDING = 0.08  # rendering can warp a smaller mismatch away, and warns 
 _NEIGHBOURHOOD, _NEIGHBOURS = 0.1, 3  # wrong matches scatter, so this many that move alike are a real thing
 _ALIKE = 0.25  # of their displacement
 _LARGE_PART = 0.15  # of an overlap: seams go round a smaller thing
+_SMALL_PATCH = 0.35  # of an overlap
 _UNRELATED = 0.2  # repeated windows also give matches that move alike, but there the pictures agree
 
 
@@ -51,6 +53,23 @@ def two_motions(case: Case) -> Concern | None:
     )
 
 
+def doubtful_link(case: Case) -> Concern | None:
+    """Pairs that only a small patch joins, with no third photo to bear them out."""
+    graph = Graph(max(case.cameras) + 1, ((pair.a, pair.b) for pair in case.pairs))
+    alone = (pair for pair in case.pairs if not graph.share_neighbour(pair.a, pair.b))
+    message = (
+        "these photos match in one small patch only, which may be a thing that moved, and so one may be "
+        "in the wrong place. Leave it out, or black out the patch with --mask"
+    )
+    return case.concern("doubtful-link", message, ((p.a, p.b) for p in alone if _is_patch(case, p)))
+
+
+def _is_patch(case: Case, pair: Pair) -> bool:
+    seen = case.agreement(pair.a, pair.b)
+    rest = seen.part(~within_reach(seen.pixels, pair.points[pair.is_inlier, :2], case.cameras[pair.a]))
+    return rest.share > (1 - _SMALL_PATCH) * seen.share and rest.is_contradicted
+
+
 def _has_stray_part(case: Case, pair: Pair) -> bool:
     """Whether many matches, side by side, are far off in the same way, and the pictures differ there."""
     camera, residuals = case.cameras[pair.a], case.residuals(pair, pair.points)
@@ -64,7 +83,5 @@ def _has_stray_part(case: Case, pair: Pair) -> bool:
     if not len(points):
         return False
     seen = case.agreement(pair.a, pair.b)
-    part = within_reach(seen.pixels, points, camera)
-    return bool(
-        part.sum() > _LARGE_PART * len(part) and correlation(seen.in_a[part], seen.in_b[part]) < _UNRELATED
-    )
+    part = seen.part(within_reach(seen.pixels, points, camera))
+    return part.share > _LARGE_PART * seen.share and correlation(part.in_a, part.in_b) < _UNRELATED
