@@ -61,7 +61,7 @@ class Prior:
 
 def stated_lenses(photos: Sequence[Photo], options: AlignOptions) -> list[Prior]:
     """From the user, else from EXIF, else a usual lens."""
-    calibration = read_calibration(options.calibration) if options.calibration else None
+    calibration = read_calibration(options.calibration, options.lens) if options.calibration else None
     lenses = []
     for photo in photos:
         size, turn = (photo.width, photo.height), photo.exif.orientation

@@ -58,7 +58,7 @@ def plan_jobs(
     """Make the output folder, and refuse at once whatever would fail every job."""
     detector(aligning.features)
     if aligning.calibration:
-        read_calibration(aligning.calibration)
+        read_calibration(aligning.calibration, aligning.lens)
         aligning = replace(aligning, calibration=aligning.calibration.absolute())
     if aligning.mask:
         read_mask(aligning.mask)
@@ -147,7 +147,7 @@ def _stitch(job: Job) -> Outcome:
 def read_record(job: Job) -> dict:
     try:
         record = json.loads(job.record.read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return {}
     return record if isinstance(record, dict) else {}
 

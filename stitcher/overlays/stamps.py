@@ -14,6 +14,7 @@ _SAME_VIEW = 0.55  # sketches that correlate this well are a burst, in which eve
 _CELL, _WINDOW = 4, 5  # the pixels in a cell, and the cells in a window, along a side
 _FAINT = 12.0  # a slope of the detail image: weaker ones are noise
 _CHANCE = 0.5  # the coherence that a window of two unrelated photos seldom reaches. It falls with more photos
+_NEXT_TO = 0.6  # of that: enough beside a sure part, where a busy or a bright scene hides the stamp
 _LEAST_CONTRAST = 6  # in grey levels. Dust on the sensor is fainter, and does no harm
 _LEAST_CELLS = 12  # chance gives smaller patches
 _MOST_AREA = 0.3  # of the frame. More than this is the scene, seen from a tripod with something in front
@@ -30,9 +31,12 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
         return found
     slopes = [_slopes(features[index].grey) for index in views]
     total = np.sum(slopes, axis=0)
-    coherent = _coherence(total, slopes) > _CHANCE * (len(views) - 1) ** -0.5
-    if not _LEAST_CELLS <= np.count_nonzero(coherent) <= _MOST_AREA * coherent.size:
+    coherence = _coherence(total, slopes) / _CHANCE * (len(views) - 1) ** 0.5
+    coherent = _large(coherence > 1)
+    if not 0 < coherent.mean() <= _MOST_AREA:
         return found
+    labels = cv2.connectedComponents(cv2.dilate((coherence > _NEXT_TO).view(np.uint8), np.ones((1, 3))))[1]
+    coherent = np.isin(labels, labels[coherent]) & (coherence > _NEXT_TO)
 
     mean = np.mean([features[index].plain for index in views], axis=0, dtype=np.float32)
     contrast = np.abs(mean - cv2.blur(mean, (9, 9)))
@@ -110,11 +114,14 @@ def _coherence(total: np.ndarray, slopes: Sequence[np.ndarray]) -> np.ndarray:
     return (linear - np.sqrt(np.maximum(linear**2 - 4 * square * (a * c - b * b), 0))) / (2 * square)
 
 
+def _large(cells: np.ndarray) -> np.ndarray:
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(cells.view(np.uint8))
+    return cells & (stats[labels, cv2.CC_STAT_AREA] >= _LEAST_CELLS)
+
+
 def _patches(coherent: np.ndarray, size: tuple[int, int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each stamp as two boolean pictures of this size: where its edges agree, and all that it may cover."""
     cells = coherent.view(np.uint8)
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(cells)
-    cells = (cells * (stats[labels, cv2.CC_STAT_AREA] >= _LEAST_CELLS)).astype(np.uint8)
     count, groups = cv2.connectedComponents(cv2.dilate(cells, np.ones((_LETTER_GAP,) * 2, np.uint8)))
     for group in range(1, count):
         core = cells * (groups == group)

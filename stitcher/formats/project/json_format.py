@@ -10,6 +10,7 @@ import numpy as np
 from stitcher.formats.project.mask_text import mask_from_text, mask_text
 from stitcher.formats.project.paths import named_path, relative_name
 from stitcher.formats.project.record import Record
+from stitcher.formats.text import check_nesting
 from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
 from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError
@@ -77,6 +78,7 @@ def _fits_format_1(alignment: Alignment) -> bool:
 
 def from_json(text: str, path: Path) -> Alignment:
     try:
+        check_nesting(text)
         root = Record(json.loads(text), "the project")
         version = root.get("format", int)
         if version > FORMAT:
@@ -94,7 +96,7 @@ def from_json(text: str, path: Path) -> Alignment:
         root.require(0 < len(used) == len(panoramas), "panoramas", "at least one, each with images")
     except InputError:
         raise
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"{path}: the project file is damaged: {error}") from error
     return Alignment(images, pairs, panoramas)
 
