@@ -7,6 +7,7 @@ from pathlib import Path
 from stitcher.adjustment.priors import stated_lenses
 from stitcher.assembly.panoramas import assemble
 from stitcher.brackets.aligning import align_with_brackets
+from stitcher.flat.mosaics import place_flat_scenes
 from stitcher.formats.output import numbered
 from stitcher.formats.pictures.files import check_output
 from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
@@ -47,9 +48,11 @@ def _align_views(
 ) -> Alignment:
     photos, features = without_overlays(photos, features, options.features, progress)
     survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
-    draft = draft_lenses(survey, stated_lenses(photos, options))  # K for each photo
+    stated = stated_lenses(photos, options)
+    mosaics = place_flat_scenes(survey, stated, options, progress)  # the survey keeps the turns
+    draft = draft_lenses(survey, stated)  # K for each photo
     links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
-    alignment = assemble(survey, draft, links, progress)  # bundle adjustment
+    alignment = assemble(survey, draft, links, progress, mosaics)  # bundle adjustment
     return review(alignment, survey, draft)
 
 

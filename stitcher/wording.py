@@ -13,12 +13,15 @@ def panorama_facts(alignment: Alignment, panorama: int) -> str:
     own, members = alignment.panoramas[panorama], alignment.members(panorama)
     proofs = [pair.certified for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
     focals = sorted({round(alignment.images[member].camera.focal) for member in members})
+    focal = f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px"
     facts = [
         f"{len(members)} of {len(alignment.images)} photos",
         *["a closed ring"] * own.closed,
         f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
         *["the whole panorama certified"] * own.certified,
-        f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px",
+        f"a flat scene with a {own.transform or 'homography'} for each photo"
+        if own.motion == "flat"
+        else focal,
         f"error {own.rms_px:.2f} px",
     ]
     return ", ".join(facts)

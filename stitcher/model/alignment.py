@@ -9,6 +9,7 @@ import numpy as np
 
 from stitcher.model.camera import Camera
 from stitcher.model.evidence import PairEvidence, PanoramaEvidence
+from stitcher.model.flat import Transform
 from stitcher.model.options import Projection
 
 
@@ -89,6 +90,8 @@ class Panorama:
     view: tuple[float, float, float] | None = None
     """The yaw, pitch and roll of the picture's middle, in degrees, if someone chose them."""
     evidence: PanoramaEvidence | None = field(default=None, repr=False, compare=False)
+    transform: Transform | None = None
+    """What places each photo of a flat scene."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,6 +73,8 @@ class Canvas:
     """The right edge meets the left."""
     discarded: float = 0.0
     """The share of the photographed directions that a crop has left outside the box."""
+    has_gaps: bool = False
+    """Whether the box was left larger than what the photos fill, although a crop was asked for."""
 
     @property
     def window(self) -> Window:

@@ -25,6 +25,7 @@ from stitcher.rendering.sources import Source, sample
 MAX_PIXELS = 20_000_000_000
 _GRID_PIXELS = 250_000
 _MOST_OF_A_SPHERE = 0.5
+_FRINGE = 0.15  # of a photo's shorter side
 _SAME_SCALE = 1.25  # focal lengths within this ratio differ by focus or by error, not by zoom or by resizing
 _SHARPEST_SHARE = 0.4  # of the picture. Under half, so that of two photos the larger sets the scale
 
@@ -35,7 +36,7 @@ def plan_canvas(sources: Sequence[Source], options: RenderOptions, panorama: Pan
         _check_lens(source)
     cameras = [source.camera for source in sources]
     grid = _grid(_surface(cameras, options, panorama), cameras)
-    box, discarded = grid.box, 0.0
+    box, discarded, has_gaps = grid.box, 0.0, False
     if options.fill:
         if (
             grid.wraps
@@ -45,6 +46,8 @@ def plan_canvas(sources: Sequence[Source], options: RenderOptions, panorama: Pan
             box = np.array([[-np.pi, -np.pi / 2], [np.pi, np.pi / 2]])
     elif options.crop:
         box, discarded = _cropped(grid, sources)
+        if has_gaps := panorama.motion == "flat" and not _is_fringe(box - grid.box, cameras):
+            box, discarded = grid.box, 0.0
 
     span, rise = (box[1] - box[0]).tolist()
     width = int(options.width or max(2 * round(span * _natural_scale(grid, sources) / 2), 2))
@@ -54,7 +57,12 @@ def plan_canvas(sources: Sequence[Source], options: RenderOptions, panorama: Pan
             f"the panorama would be {width:,} x {height:,} pixels, over the limit of {MAX_SIDE:,} a side and "
             f"{MAX_PIXELS // 10**9} gigapixels; give a smaller --width or another projection"
         )
-    return Canvas(grid.surface, box, width, height, grid.wraps and span >= 2 * np.pi, discarded)
+    return Canvas(grid.surface, box, width, height, grid.wraps and span >= 2 * np.pi, discarded, has_gaps)
+
+
+def _is_fringe(cuts: np.ndarray, cameras: Sequence[Camera]) -> bool:
+    """A page or a specimen is wanted whole, so a crop may take no more from it than a ragged edge."""
+    return bool(np.abs(cuts).max() < _FRINGE * median(min(c.width, c.height) / c.focal for c in cameras))
 
 
 def _check_lens(source: Source) -> None:

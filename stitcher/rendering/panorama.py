@@ -101,7 +101,7 @@ class Rendering:
         is_deep = kind.has_16_bits and any(source.photo.bits == 16 for source in self.sources)
         dtype = np.float16 if kind is EXR else np.uint16 if is_deep else np.uint8
         channels = 4 if kind.has_alpha and not options.crop else 3
-        drawn, masked = 4 if options.fill else channels, options.fill or not options.crop
+        drawn, masked = 4 if options.fill else channels, options.fill or not options.crop or canvas.has_gaps
         preview = plan_preview(canvas, self.sources)
         sources = [source for source in self.sources if not preview.footprint(source.camera).is_empty]
         depth = blending_depth(sources, dtype)

@@ -176,7 +176,7 @@ def a_wall_from_two_places():
 )
 def test_photos_that_no_rotation_explains_are_refused_as_such(make):
     with pytest.raises(StitchError, match="no rotation of the camera explains"):
-        stitcher.align(make())
+        stitcher.align(make(), motion="rotation")
 
 
 def test_a_shared_watermark_is_not_an_overlap(sweep):

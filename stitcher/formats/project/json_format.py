@@ -14,6 +14,7 @@ from stitcher.formats.text import check_nesting
 from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
 from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError
+from stitcher.model.flat import Transform
 from stitcher.model.lenses import LENSES
 from stitcher.model.options import Projection
 from stitcher.photos.finding import MAX_PHOTOS
@@ -111,6 +112,7 @@ def _panorama(entry: Record, images: int) -> Panorama:
         certified=entry.has("certified") and entry.get("certified", bool),
         warnings=tuple(_concern(own, images) for own in warnings),
         view=entry.triple("view"),
+        transform=entry.choice("transform", get_args(Transform)) if entry.has("transform") else None,
     )
 
 
