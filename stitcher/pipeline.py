@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from stitcher.adjustment.priors import stated_lenses
@@ -11,6 +12,8 @@ from stitcher.flat.mosaics import place_flat_scenes
 from stitcher.formats.output import numbered
 from stitcher.formats.pictures.files import check_output
 from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
+from stitcher.lenses.choosing import choose_lenses
+from stitcher.lenses.spheres import align_with_spheres
 from stitcher.matching.features import Features, find_all_features
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
@@ -28,16 +31,16 @@ from stitcher.survey.survey import survey_photos
 
 def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progress) -> Alignment:
     """An alignment with at least one panorama."""
-    if len(photos) < 2:
-        raise InputError(
-            f"{photos[0].name}: is the only photo, and a panorama takes two" if photos else "no photos"
-        )
+    if not photos:
+        raise InputError("no photos")
     if options.save_proofs:
         check_proofs_output(options.save_proofs, input_files(photos, options))
     with one_blas_thread():
         stated_lenses(photos, options)  # a calibration that does not fit is refused before the slow work
         features = find_all_features(photos, options.features, progress)
-        alignment = align_with_brackets(_align_views, photos, features, options, progress)
+        alignment = align_with_spheres(
+            partial(align_with_brackets, _align_views), photos, features, options, progress
+        )
     if options.save_proofs:
         write_proofs(proofs_of(alignment), options.save_proofs)
     return alignment
@@ -46,9 +49,11 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
 def _align_views(
     photos: Sequence[Photo], features: Sequence[Features], options: AlignOptions, progress: Progress
 ) -> Alignment:
+    if len(photos) < 2:
+        raise InputError(f"{photos[0].name}: is the only photo, and a panorama takes two")
     photos, features = without_overlays(photos, features, options.features, progress)
     survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
-    stated = stated_lenses(photos, options)
+    survey, stated = choose_lenses(survey, stated_lenses(photos, options), options, progress)  # a fisheye?
     mosaics = place_flat_scenes(survey, stated, options, progress)  # the survey keeps the turns
     draft = draft_lenses(survey, stated)  # K for each photo
     links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR

@@ -14,9 +14,10 @@ def panorama_facts(alignment: Alignment, panorama: int) -> str:
     proofs = [pair.certified for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
     focals = sorted({round(alignment.images[member].camera.focal) for member in members})
     focal = f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px"
+    is_360 = len(alignment.images[members[0]].camera.parts()) > 1
     facts = [
         f"{len(members)} of {len(alignment.images)} photos",
-        *["a closed ring"] * own.closed,
+        *["a whole sphere from two lenses" if is_360 else "a closed ring"] * own.closed,
         f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
         *["the whole panorama certified"] * own.certified,
         f"a flat scene with a {own.transform or 'homography'} for each photo"

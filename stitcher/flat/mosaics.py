@@ -17,6 +17,7 @@ from stitcher.flat.fitting import Fit, fit_layout
 from stitcher.flat.motion import is_flat
 from stitcher.flat.neighbours import match_overlap, missing_pairs
 from stitcher.model.alignment import Panorama
+from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
@@ -44,6 +45,8 @@ def place_flat_scenes(
     """Their photos leave the survey, which keeps the turns. `given` are the lenses in the user's order."""
     lenses, mosaics = [given[index] for index in survey.given], []
     for members in survey.graph().components():
+        if any(lenses[photo].camera.lens != Camera.lens for photo in members):
+            continue  # a fisheye's sightings are rotations
         inside = set(members)
         sightings = {pair: seen for pair, seen in survey.sightings.items() if pair[0] in inside}
         if options.motion != "flat" and not is_flat(survey, sightings, lenses):

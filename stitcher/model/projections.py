@@ -106,7 +106,10 @@ def _in_one_piece(cylinder: Surface, cameras: Sequence[Camera]) -> Surface:
 
 def _middle_degrees(cameras: Sequence[Camera], frame: np.ndarray | None = None) -> float | None:
     """`middle_longitude`, in the world or in another frame."""
-    middle = middle_longitude([outline(c) if frame is None else outline(c) @ frame.T for c in cameras])
+    turn = 1 if frame is None else round(np.linalg.det(frame))  # in a mirror, an outline runs the other way
+    middle = middle_longitude(
+        [outline(c) if frame is None else outline(c)[::turn] @ frame.T for c in cameras]
+    )
     return None if middle is None else float(np.degrees(middle))
 
 

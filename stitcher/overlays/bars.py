@@ -10,28 +10,63 @@ _PLAIN, _LETTERED = 0.95, 0.3  # the shares of the bar's tone in a row without t
 _PICTURE = 0.4  # a row with less of that tone than this, just after a plain one, begins the picture
 _BLACK = 24
 _BLEED = 2  # pixels past a bar's edge that resizing and JPEG tint with it
+_NESTED = 2  # a border round a picture with a caption
 _TOP = 0
 
 
-def find_bars(tones: Sequence[np.ndarray], stamps: Sequence[np.ndarray]) -> np.ndarray:
-    """(photos, 4): the depths of the top, right, bottom and left bars, in grey pictures of one size.
+def find_bars(pictures: Sequence[np.ndarray], stamps: Sequence[np.ndarray]) -> list[tuple[slice, slice]]:
+    """The part of each grey picture that is inside its bars, given a boolean picture of its stamps."""
+    depths = np.zeros((len(pictures), 4), int)
+    known: list[set[int]] = [set() for _ in range(4)]
+    for _ in range(_NESTED):
+        inner = [_inside(picture, *own) for picture, own in zip(pictures, depths.tolist(), strict=True)]
+        left, marks = (
+            [own[part] for own, part in zip(each, inner, strict=True)] for each in (pictures, stamps)
+        )
+        more = _outermost(left, marks, known)
+        if not more.any():
+            break
+        depths += np.where(more, more + _BLEED, 0)
+    return [_inside(picture, *own) for picture, own in zip(pictures, depths.tolist(), strict=True)]
+
+
+def _inside(picture: np.ndarray, top: int, right: int, bottom: int, left: int) -> tuple[slice, slice]:
+    return slice(top, len(picture) - bottom), slice(left, picture.shape[1] - right)
+
+
+def _outermost(
+    pictures: Sequence[np.ndarray], stamps: Sequence[np.ndarray], known: list[set[int]]
+) -> np.ndarray:
+    """(photos, 4): the depths of the top, right, bottom and left bars. Each side's `known` tones gain theirs.
 
     A plain band with a straight edge may also be a burnt-out sky or a page's margin. It takes a second sign:
-    a band like it on the opposite side, or the same band in most of the photos.
+    a band like it on the opposite side, a caption in it, or the same band in most of the photos.
     """
-    sides = [[np.rot90(picture, side) for picture in tones] for side in range(4)]
-    bands = np.array([[_band(picture) for picture in side] for side in sides])
-    depths, colours = bands[..., 0], bands[..., 1]
-    opposite = np.roll(bands, 2, axis=0)
-    found = depths * ((opposite[..., 0] > 0) & (np.abs(colours - opposite[..., 1]) <= _SAME_TONE))
-    for side, pictures in enumerate(sides):
+    sides = [[np.rot90(picture, side) for picture in pictures] for side in range(4)]
+    depths, tones = np.moveaxis([[_band(picture) for picture in side] for side in sides], -1, 0)
+    found = (
+        depths * (np.roll(depths, 2, axis=0) > 0) * (np.abs(tones - np.roll(tones, 2, axis=0)) <= _SAME_TONE)
+    )
+    by_size: dict[tuple[int, ...], list[int]] = {}
+    for index, picture in enumerate(pictures):
+        by_size.setdefault(picture.shape, []).append(index)
+    for side, turned in enumerate(sides):
         marked = [np.rot90(stamp, side) for stamp in stamps]
-        depth = max(_common_depth(depths[side], colours[side], side), _caption_depth(pictures, marked))
-        for index, picture in enumerate(pictures if depth else []):
-            # Against a scene of the bar's own tone, a photo cannot show its edge.
-            if marked[index][:depth].any() or _shares(picture, depth).mean() > (_PLAIN + _LETTERED) / 2:
-                found[side, index] = max(found[side, index], depth)
-    return np.where(found, found + _BLEED, 0).T
+        for own in by_size.values():
+            caption = _caption_depth([turned[i] for i in own], [marked[i] for i in own])
+            depth = max(_common_depth(depths[side, own], tones[side, own], side), caption)
+            for index in own if depth else []:
+                # Against a scene of the bar's own tone, a photo cannot show its edge.
+                if (
+                    marked[index][:depth].any()
+                    or _shares(turned[index], depth).mean() > (_PLAIN + _LETTERED) / 2
+                ):
+                    found[side, index] = max(found[side, index], depth)
+        # A photo of another size has a bar too, if it has a band in the tone of the others' bars.
+        known[side].update(tones[side, (found[side] > 0) & (depths[side] > 0)].tolist())
+        is_alike = (np.abs(tones[side, :, None] - list(known[side])) <= _SAME_TONE).any(axis=1)
+        found[side] = np.maximum(found[side], depths[side] * is_alike)
+    return found.T
 
 
 def _shares(picture: np.ndarray, depth: int) -> np.ndarray:

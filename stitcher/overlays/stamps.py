@@ -56,25 +56,33 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     return found
 
 
-def find_alike(own: Features, model: Features, stamp: np.ndarray) -> np.ndarray:
-    """Where the `stamp` of a photo of another size is in this one. Cameras scale it with one side or none."""
-    left, top, width, height = cv2.boundingRect(stamp.view(np.uint8))
-    part, slopes = np.s_[top : top + height, left : left + width], cv2.merge(list(_slopes(own.grey)))
-    scales = [*np.divide(sorted(own.grey.shape), sorted(model.grey.shape))]
-    scales += [
-        *np.divide(own.grey.shape, model.grey.shape),
+def find_alike(own: Features, model: Features, stamps: np.ndarray) -> np.ndarray:
+    """Where the `stamps` of a photo of another size are in this one, whole or partly cropped away."""
+    # Cameras scale a stamp with the shorter side, the longer, the height or the width, and a crop does not.
+    shapes = np.array([own.grey.shape, model.grey.shape])
+    scales = [
+        *np.divide(*np.sort(shapes)),
+        *np.divide(*shapes),
         own.grey_from_photo[0, 0] / model.grey_from_photo[0, 0],
     ]
-    found, best = np.zeros(own.grey.shape, bool), _PRESENT
-    for scale in np.unique(np.round(scales, 3)):
-        size = round(width * scale), round(height * scale)
-        if min(size) >= _CELL * _WINDOW and size[0] <= found.shape[1] and size[1] <= found.shape[0]:
-            pattern = cv2.merge(list(_slopes(cv2.resize(model.grey[part], size))))
-            _, score, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(slopes, pattern, cv2.TM_CCORR_NORMED))
-            if score > best:
-                found, best = np.zeros_like(found), score
-                found[y : y + size[1], x : x + size[0]] = cv2.resize(stamp[part].view(np.uint8), size)
-    return found
+    rim = min(own.grey.shape) // 4
+    slopes = np.pad(cv2.merge(list(_slopes(own.grey))), ((rim, rim), (rim, rim), (0, 0)))
+    found = np.zeros(slopes.shape[:2], np.uint8)
+    count, labels, boxes, _ = cv2.connectedComponentsWithStats(stamps.view(np.uint8))
+    for label, (left, top, width, height, _) in zip(range(1, count), boxes[1:].tolist(), strict=True):
+        part, places = np.s_[top : top + height, left : left + width], []
+        for scale in np.unique(np.round(scales, 3)):
+            size = round(width * scale), round(height * scale)
+            if min(size) >= _CELL * _WINDOW and size[0] <= found.shape[1] and size[1] <= found.shape[0]:
+                pattern = cv2.merge(list(_slopes(cv2.resize(model.grey[part], size))))
+                scores = cv2.matchTemplate(slopes, pattern, cv2.TM_CCORR) / np.vdot(pattern, pattern)
+                places.append((*cv2.minMaxLoc(scores)[1::2], size))
+        score, (x, y), size = max(places, default=(0, (0, 0), (0, 0)))
+        if score > _PRESENT:
+            found[y : y + size[1], x : x + size[0]] |= cv2.resize(
+                (labels[part] == label).view(np.uint8), size
+            )
+    return found[rim:-rim, rim:-rim] > 0
 
 
 def _different_views(features: Sequence[Features]) -> list[int]:

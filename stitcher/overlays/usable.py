@@ -13,27 +13,21 @@ from stitcher.overlays.stamps import find_alike, find_stamps
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
 
+_TOO_FEW = 2  # photos of one size: these may be two crops, which have their stamps in different places
+
 
 def without_overlays(
     photos: Sequence[Photo], features: Sequence[Features], detector: Detector, progress: Progress
 ) -> tuple[list[Photo], list[Features]]:
     """The photos with their bars and stamps masked, and features that keep clear of those."""
-    by_size: dict[tuple[int, ...], list[int]] = {}
-    for index, own in enumerate(features):
-        by_size.setdefault(own.grey.shape, []).append(index)
-    stamps: dict[int, np.ndarray] = {}
-    for members in by_size.values():
-        stamps.update(zip(members, find_stamps([features[index] for index in members]), strict=True))
-    model = next((index for index, stamp in stamps.items() if stamp.any()), None)
+    stamps = _stamps(features)
     masked: dict[int, Photo] = {}
-    for members in by_size.values():
-        if len(members) == 1 and model is not None:
-            stamps[members[0]] = find_alike(features[members[0]], features[model], stamps[model])
-        bars = find_bars([features[index].plain for index in members], [stamps[index] for index in members])
-        for index, depths in zip(members, bars, strict=True):
-            if depths.any() or stamps[index].any():
-                mask = both(photos[index].mask, _mask(stamps[index], *depths))
-                masked[index] = replace(photos[index], mask=mask)
+    for index, inside in enumerate(find_bars([own.plain for own in features], stamps)):
+        stamp = stamps[index]
+        if stamp[inside].size < stamp.size or stamp.any():
+            mask = np.full(stamp.shape, UNUSED, np.uint8)
+            mask[inside] = np.where(stamp[inside], OVERLAID, USABLE)
+            masked[index] = replace(photos[index], mask=both(photos[index].mask, mask))
     again = dict(zip(masked, find_all_features(list(masked.values()), detector, progress), strict=True))
     return (
         [masked.get(index, photo) for index, photo in enumerate(photos)],
@@ -41,8 +35,15 @@ def without_overlays(
     )
 
 
-def _mask(stamp: np.ndarray, top: int, right: int, bottom: int, left: int) -> np.ndarray:
-    mask = np.full(stamp.shape, UNUSED, np.uint8)
-    inner = np.s_[top : len(stamp) - bottom, left : stamp.shape[1] - right]
-    mask[inner] = np.where(stamp[inner], OVERLAID, USABLE)
-    return mask
+def _stamps(features: Sequence[Features]) -> list[np.ndarray]:
+    by_size: dict[tuple[int, ...], list[int]] = {}
+    for index, own in enumerate(features):
+        by_size.setdefault(own.grey.shape, []).append(index)
+    stamps: dict[int, np.ndarray] = {}
+    for members in sorted(by_size.values(), key=len, reverse=True):
+        model = next((index for index, stamp in stamps.items() if stamp.any()), None)
+        found = find_stamps([features[index] for index in members])
+        if model is not None and len(members) <= _TOO_FEW and not np.any(found):
+            found = [find_alike(features[index], features[model], stamps[model]) for index in members]
+        stamps.update(zip(members, found, strict=True))
+    return [stamps[index] for index in range(len(features))]

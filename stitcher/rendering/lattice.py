@@ -13,7 +13,7 @@ import numpy as np
 from stitcher.model.camera import Camera
 from stitcher.rendering.canvas import Canvas, Window
 
-_NOWHERE = -1e5  # a position far off every photo, for rays that have none
+_NOWHERE = -1e8  # for rays that have no position: so far off that any share of it is off the photo too
 
 
 def geometry_step(canvas: Canvas) -> int:

@@ -4,7 +4,6 @@ from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import repeat
 from pathlib import Path
 
 import cv2
@@ -140,4 +139,7 @@ def _sources(photos: Sequence[Photo], cameras: Sequence[Camera], images: Sequenc
         return along, camera.world_from_camera.tobytes() + camera.K.tobytes(), source.photo.name
 
     vertical = is_vertical_sweep(cameras)
-    return sorted(map(Source, photos, cameras, repeat(profile), images), key=place)
+    each = zip(photos, cameras, images, strict=True)
+    return sorted(
+        (Source(p, part, profile, i) for p, camera, i in each for part in camera.parts()), key=place
+    )

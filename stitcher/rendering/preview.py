@@ -26,6 +26,7 @@ DETAIL = 2
 _PHOTO_PIXELS = 40_000
 _MAX_PIXELS = 3_000_000  # of the preview, and of all the photos on it together
 _MAX_ENLARGEMENT = 2
+_WIDEST_PHOTO = 3.1  # in square focal lengths, about 90 degrees across: a fisheye counts as several photos
 _CLIPPED = 253
 _NEARLY_CLIPPED = 245  # a thumbnail's pixel this bright is the mean of some that are clipped
 _BURNT_RAMP = 12  # preview pixels
@@ -117,7 +118,10 @@ class Layer:
 
 def plan_preview(canvas: Canvas, sources: Sequence[Source]) -> Canvas:
     """The same box as the canvas, at a scale that gives a typical photo about `_PHOTO_PIXELS`."""
-    areas = [s.camera.width * s.camera.height / s.reduction(canvas) ** 2 for s in sources]
+    areas = [
+        min(s.camera.width * s.camera.height, _WIDEST_PHOTO * s.camera.focal**2) / s.reduction(canvas) ** 2
+        for s in sources
+    ]
     most = _MAX_PIXELS / max(canvas.width * canvas.height, median(areas) * len(areas))
     factor = min(math.sqrt(min(_PHOTO_PIXELS / median(areas), most)), _MAX_ENLARGEMENT)
     block = 2**LEVELS if canvas.wraps else 1

@@ -176,6 +176,8 @@ def _opaque(camera: Camera, raster: Raster, x: np.ndarray, y: np.ndarray) -> np.
     mask = np.bitwise_and(
         cv2.inRange(x, np.array(left), np.array(right)), cv2.inRange(y, np.array(top), np.array(bottom))
     )
+    if camera.lens != Camera.lens:  # its picture may end before its frame does
+        mask *= camera.contains((np.dstack([x, y]) - raster.offset) / raster.scale)
     if raster.alpha is not None:
         mask *= sample(raster.alpha, x, y, cv2.INTER_NEAREST) >= 128
     return mask

@@ -11,6 +11,7 @@ from stitcher.matching.overlap import by_rotation
 from stitcher.model.alignment import Concern, Pair, Panorama
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge
+from stitcher.survey.sighting import Sighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +22,10 @@ class Case:
     cameras: Mapping[int, Camera]
     pairs: list[Pair]
     features: Mapping[int, Features]
-    contested: set[Edge]
-    """The pairs whose matches show two motions."""
-    knows_focal: bool
-    """Whether the user, or EXIF data that the matches bear out, gave a focal length."""
+    sightings: Mapping[Edge, Sighting]
+    """The survey's, for the pairs that have one. Each maps the first photo of its key to the second."""
+    focal_sigma: float
+    """Of the best known focal length, as in `Prior`."""
 
     def residuals(self, pair: Pair, points: np.ndarray) -> np.ndarray:
         """(N, 2): where matches (N, 4) are in photo b, less where the cameras put them, in its diagonals."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from stitcher.adjustment.priors import GUESS_SIGMA
 from stitcher.model.alignment import Alignment, Concern
 from stitcher.model.graph import edge
 from stitcher.review.case import Case
@@ -48,13 +47,16 @@ def review(alignment: Alignment, survey: Survey, draft: Draft) -> Alignment:
     """The alignment, with each panorama's warnings."""
     given = survey.given
     features = dict(zip(given, survey.features, strict=True))
-    contested = {edge(given[a], given[b]) for (a, b), seen in survey.sightings.items() if seen.is_contested}
-    known = {photo for photo, lens in zip(given, draft.lenses, strict=True) if lens.focal_sigma < GUESS_SIGMA}
+    sigmas = dict(zip(given, (lens.focal_sigma for lens in draft.lenses), strict=True))
+    sightings = {(given[a], given[b]): seen for (a, b), seen in survey.sightings.items()}
     panoramas = []
     for index, panorama in enumerate(alignment.panoramas):
         cameras = {photo: alignment.images[photo].camera for photo in alignment.members(index)}
         pairs = [pair for pair in alignment.pairs if pair.a in cameras]
-        case = Case(panorama, cameras, pairs, features, contested, not known.isdisjoint(cameras))
-        found = (concern for check in CHECKS if (concern := check(case)))
+        used = {(pair.a, pair.b) for pair in pairs}
+        seen = {pair: sighting for pair, sighting in sightings.items() if edge(*pair) in used}
+        case = Case(panorama, cameras, pairs, features, seen, min(sigmas[photo] for photo in cameras))
+        known = {concern.code for concern in panorama.warnings}
+        found = (concern for check in CHECKS if (concern := check(case)) and concern.code not in known)
         panoramas.append(replace(panorama, warnings=(*panorama.warnings, *found)))
     return replace(alignment, panoramas=tuple(panoramas))

@@ -1,14 +1,21 @@
 """Warnings about photos that the cameras do not bring together."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from stitcher.adjustment.link import tolerance_px
 from stitcher.matching.overlap import correlation, within_reach
 from stitcher.model.alignment import Concern, Pair
-from stitcher.model.graph import Graph
+from stitcher.model.graph import Edge, Graph
 from stitcher.review.case import Case
 
+# A pair's typical error, in tolerances.
+_LARGE_ERROR = 4  # hand-held pairs stay below it, and rendering warps their error away
+_WRONG_LENS = 0.25  # the right lens leaves less than this of a pair without parallax
+_TELLING_PAIRS = 4
+
 # Lengths are in diagonals of a photo.
-_LARGE_ERROR = 0.0075  # of a pair's typical inlier: half again what the estimator allowed it
 _BEYOND_MENDING = 0.08  # rendering can warp a smaller mismatch away, and warns where it cannot
 _NEIGHBOURHOOD, _NEIGHBOURS = 0.1, 3  # wrong matches scatter, so this many that move alike are a real thing
 _ALIKE = 0.25  # of their displacement
@@ -18,21 +25,35 @@ _UNRELATED = 0.2  # repeated windows also give matches that move alike, but ther
 
 
 def large_error(case: Case) -> Concern | None:
-    errors = {
-        (pair.a, pair.b): float(np.median(np.linalg.norm(case.residuals(pair, pair.control_points), axis=1)))
-        for pair in case.pairs
-        if len(pair.control_points)
-    }
-    worst = sorted((pair for pair in errors if errors[pair] > _LARGE_ERROR), key=lambda pair: -errors[pair])
-    if not worst:
+    """Judged on a homography's inliers, since the rotation's own are those that it happens to fit."""
+    cameras = case.cameras
+    misfits = {(a, b): seen.misfit(cameras[a], cameras[b]) for (a, b), seen in case.sightings.items()}
+    worst = sorted(misfits, key=lambda pair: -misfits[pair])
+    if case.focal_sigma == 0 and worst and _another_lens_fits(case, worst[: len(worst) // 2 + 1], misfits):
+        limit, advice = _WRONG_LENS, "The lens that you gave seems to be wrong: correct it, or give none"
+    else:
+        limit, advice = _LARGE_ERROR, "Turn the camera about its lens, or leave one of them out"
+    if not (worst := [pair for pair in worst if misfits[pair] > limit]):
         return None
-    camera = case.cameras[worst[0][1]]
-    pixels = errors[worst[0]] * np.hypot(camera.width, camera.height)
-    message = (
-        f"these photos miss each other by up to {pixels:.0f} px, so edges may break or bend there. "
-        "Check any focal length or calibration that you gave, or leave one of them out"
-    )
+    pixels = misfits[worst[0]] * tolerance_px(cameras[worst[0][1]].width, cameras[worst[0][1]].height)
+    message = f"these photos miss each other by up to {pixels:.0f} px, so edges may break or bend. {advice}"
     return case.concern("large-error", message, worst)
+
+
+def _another_lens_fits(case: Case, pairs: list[Edge], misfits: Mapping[Edge, float]) -> bool:
+    """Whether a plain lens of some other focal length leaves less than half of these pairs' error."""
+    if misfits[pairs[0]] <= _WRONG_LENS:
+        return False
+
+    def misfit(scale: float) -> float:
+        cameras = {i: case.cameras[i].ideal().with_focal(scale * case.cameras[i].focal) for i in case.cameras}
+        seen = ((case.sightings[a, b], cameras[a], cameras[b]) for a, b in pairs[:_TELLING_PAIRS])
+        return sum(own.misfit(a, b, own.link((0, 1), (a, b)).b_from_a) for own, a, b in seen)
+
+    return (
+        min(map(misfit, np.geomspace(0.4, 2.5, 41)))
+        < sum(map(misfits.__getitem__, pairs[:_TELLING_PAIRS])) / 2
+    )
 
 
 def parallax(case: Case) -> Concern | None:
@@ -48,9 +69,7 @@ def two_motions(case: Case) -> Concern | None:
         "two parts of these photos move differently, and the wrong one may have been taken for the scene. "
         "Black out what is not the scene with --mask"
     )
-    return case.concern(
-        "two-motions", message, ((p.a, p.b) for p in case.pairs if (p.a, p.b) in case.contested)
-    )
+    return case.concern("two-motions", message, (p for p, own in case.sightings.items() if own.is_contested))
 
 
 def doubtful_link(case: Case) -> Concern | None:

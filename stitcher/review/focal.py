@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stitcher.adjustment.priors import GUESS_SIGMA
 from stitcher.model import rotations
 from stitcher.model.alignment import Concern, Pair
 from stitcher.model.camera import Camera
@@ -19,7 +20,7 @@ _STEP = 0.01
 def loose_focal_length(case: Case) -> Concern | None:
     """A closed ring fixes it exactly. Otherwise only the perspective between neighbours does."""
     cameras, panorama = case.cameras, case.panorama
-    if case.knows_focal or panorama.closed or panorama.motion != "rotation":
+    if case.focal_sigma < GUESS_SIGMA or panorama.closed or panorama.motion != "rotation":
         return None
     pairs = [p for p in case.pairs if np.radians(p.angle_deg) > 2 * _SAME_VIEW * cameras[p.a].half_angle]
     pairs = sorted(pairs, key=lambda pair: -pair.inliers)[:_MOST_PAIRS]

@@ -26,6 +26,7 @@ _UNEXPLAINED = 0.3  # of the overlap: less than this, out of the inliers' reach,
 _UNRELATED = 0.15  # parts that are no more alike than this do not show the same thing
 _OTHER_MOTION = 5  # tolerances. What is nearer to a motion than this is the same one, with parallax
 _STILL = 0.12  # of the diagonal: how far a subject wanders in the frame when the camera follows it
+_SUBJECT = 0.45  # of the frame: a larger thing is not followed by the camera, but is part of the scene
 _SAME_VIEW = 0.7  # the likeness of a burst, in which the scene itself is still
 _WIDER = 1.5  # a motion that spans this many times as much of its overlap as another is plainly the scene's
 
@@ -62,7 +63,7 @@ class _Motion:
     is_patch: bool
     """Whether the rest of the overlap contradicts it."""
     is_still: bool
-    """Whether it keeps its place in the frame."""
+    """Whether it keeps its place in the frame, and is small enough for a stamp or a subject."""
     follows: np.ndarray
     """Which of the matches move with it, more or less."""
 
@@ -79,14 +80,15 @@ def sight(
         rests.append(rests[-1][~motion.follows])
         if not motion.is_patch:
             break
-    possible = [own for own in motions if own.evidence.convincing and not (own.is_patch and own.is_still)]
+    convincing = [own for own in motions if own.evidence.convincing]
+    possible = [own for own in convincing if not (own.is_patch and own.is_still)]
     if not possible:
         fixed = int(np.cumprod([own.is_patch and own.is_still for own in motions]).sum())
         return rests[fixed], motions[fixed].evidence.inliers if fixed < len(motions) else 0, None
     scene = possible[0]
     for other in possible[1:]:
         scene = other if other.span > _WIDER * scene.span else scene
-    is_contested = any(own is not scene and _WIDER * own.span > scene.span for own in possible)
+    is_contested = any(own is not scene and _WIDER * own.span > scene.span for own in convincing)
     return (
         rests[motions.index(scene)],
         scene.evidence.inliers,
@@ -120,4 +122,4 @@ def _best_motion(
     span = float(near.mean()) if len(near) else 0.0
     is_patch = span < 1 - _UNEXPLAINED and overlap.correlation(in_a[~near], in_b[~near]) < _UNRELATED
     shift = float(np.median(np.linalg.norm(inliers.a / sizes[0] - inliers.b / sizes[1], axis=1))) / 2**0.5
-    return _Motion(sighting, evidence, span, is_patch, shift < _STILL, follows)
+    return _Motion(sighting, evidence, span, is_patch, shift < _STILL and span < _SUBJECT, follows)

@@ -16,7 +16,8 @@ from tests.scenes import camera_errors, cameras_at, expose, ring, rotation, text
 GROUND, SKY = [*ring(8, -8), *ring(6, -50), (0, -90)], [*ring(5, 45), (0, 90)]
 XMP = (
     '<x:xmpmeta xmlns:x="adobe:ns:meta/"><d xmlns:dji="http://www.dji.com/drone-dji/1.0/" '
-    'dji:GimbalYawDegree="{:+.1f}" dji:GimbalPitchDegree="{:+.1f}" dji:GimbalRollDegree="{:+.1f}"/></x:xmpmeta>'
+    'dji:GimbalYawDegree="{:+.1f}" dji:GimbalPitchDegree="{:+.1f}" dji:GimbalRollDegree="{:+.1f}"/>'
+    "</x:xmpmeta>"
 )
 
 

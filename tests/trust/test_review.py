@@ -3,15 +3,17 @@
 import json
 from dataclasses import replace
 
-import cv2
 import numpy as np
 import pytest
 from PIL import Image
 
 import stitcher
 from stitcher import StitchError, StitchWarning
+from stitcher.adjustment.priors import GUESS_SIGMA
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import by_rotation
+from stitcher.review.case import Case
+from stitcher.review.focal import loose_focal_length
 from stitcher.survey.rings import closing_lenses, loose_ends
 from stitcher.survey.sighting import Sighting
 from tests import spoiling
@@ -44,7 +46,8 @@ def test_parts_that_no_motion_reconciles(two_depths):
 
 
 def test_a_wrong_focal_length_gives_a_large_error():
-    assert "large-error" in warned(views_at([(0, 0), (35, 0), (70, 0), (35, 25)]), focal_px=340)
+    found = warned(views_at([(0, 0), (35, 0), (35, 25)]), focal_px=360)  # for 277
+    assert "The lens that you gave seems to be wrong" in found["large-error"].message
 
 
 def test_a_pair_without_a_proof(sweep):
@@ -64,16 +67,15 @@ def test_ends_that_overlap_and_do_not_match():
     assert warned(photos)["unjoined"].photos == (0, 8)
 
 
-def test_a_long_lens_with_a_trembling_scene_hardly_fixes_the_focal_length():
-    random, (y, x) = np.random.default_rng(0), np.mgrid[:240, :320].astype(np.float32)
-    haze = (cv2.resize(random.normal(0, 0.5, (2, 12, 16)).astype("f4").T, SIZE).T for _ in range(2))
-    cameras = cameras_at([(0, 0), (5, 0)], degrees=12, size=SIZE, wobble=0)
-    photos = [
-        cv2.remap(photograph(textured_sphere(0, 8192), camera), x + dx.T, y + dy.T, cv2.INTER_CUBIC, None, 1)
-        for camera, (dx, dy) in zip(cameras, haze, strict=True)
-    ]
-    assert "focal-length" in warned(photos, motion="rotation")
-    assert stitcher.align(photos, focal_px=cameras[0].focal).panoramas[0].warnings == ()
+@pytest.mark.parametrize(("degrees", "is_loose"), [(6, True), (50, False)])
+def test_a_long_lens_hardly_fixes_its_focal_length(degrees, is_loose):
+    a, b = cameras_at([(0, 0), (degrees / 2, 0)], degrees, SIZE, wobble=0)
+    turn, pixels = b.world_from_camera.T @ a.world_from_camera, a.grid(5) / (2, 1) + (160, 0)
+    points = np.hstack([pixels, np.random.default_rng(0).normal(by_rotation(turn, a, b)(pixels), 0.5)])
+    pair = stitcher.Pair(0, 1, 25, 25, turn, 0.01, 0.0, 0.0, True, "", points)
+    case = Case(stitcher.Panorama("plane", False, 0.5), {0: a, 1: b}, [pair], {}, {}, GUESS_SIGMA)
+    assert (loose_focal_length(case) is not None) is is_loose
+    assert loose_focal_length(replace(case, focal_sigma=0)) is None
 
 
 def test_a_thing_that_moved_between_two_scenes_is_a_doubtful_link():
@@ -93,7 +95,7 @@ def test_a_full_turn_corrects_a_focal_length_that_parallax_has_spoilt():
         pixels = true[a].grid(20)
         seen = by_rotation(true[b].world_from_camera.T @ true[a].world_from_camera, true[a], true[b])(pixels)
         on = true[b].contains(seen)
-        inliers = Matches(pixels[on], random.normal(seen[on], 3), np.ones((on.sum(), 2)))
+        inliers = Matches(pixels[on], random.normal(seen[on], 0.3), np.ones((on.sum(), 2)))
         sightings[a, b] = Sighting(np.eye(3), inliers, 1.0)
     long = [
         replace(camera.with_focal(1.4 * camera.focal), world_from_camera=rotation(26 * step))

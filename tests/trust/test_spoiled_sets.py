@@ -49,10 +49,9 @@ def test_the_judge_sees_a_stamp_that_stays(monkeypatch):
 def test_masks_cover_the_overlays_and_little_else():
     shots, _ = spoiled("stamp cropped caption", "row", 2)
     for shot, image in zip(shots, stitcher.align([shot.pixels for shot in shots]).images, strict=True):
-        assert (image.mask[shot.shows == spoiling.SPOILT] <= OVERLAID).mean() > 0.98
+        assert (image.mask[shot.shows == spoiling.SPOILT] <= OVERLAID).all()
         assert (image.mask[shot.shows == spoiling.TRUE] <= OVERLAID).mean() < 0.15
-        if shot.pixels.shape[1] == 480:
-            assert (image.mask[shot.shows == spoiling.BAR] == UNUSED).all()
+        assert (image.mask[shot.shows == spoiling.BAR] == UNUSED).all()
 
 
 def test_a_stamp_does_not_join_two_scenes():
