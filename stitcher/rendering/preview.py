@@ -47,11 +47,13 @@ class Thumbnail:
     @cached_property
     def burnt(self) -> np.ndarray | None:
         """From 0 at the edge of where a colour is clipped, to 1 well inside. None if none is."""
-        clipped = (self.colour.rgb >= _CLIPPED).view(np.uint8)
+        clipped = (self.colour.rgb >= _NEARLY_CLIPPED).view(np.uint8)
         if not clipped.any():
             return None
         depth = cv2.merge([cv2.distanceTransform(channel, cv2.DIST_L2, 3) for channel in cv2.split(clipped)])
-        return np.clip((depth - 1) / _BURNT_RAMP, 0, 1)
+        # Gradual in the level too, or noise about one threshold would give blotches.
+        level = cv2.boxFilter(self.colour.rgb, cv2.CV_32F, (5, 5)) - _NEARLY_CLIPPED
+        return np.clip((depth - 1) / _BURNT_RAMP, 0, 1) * np.clip(level / (_CLIPPED - _NEARLY_CLIPPED), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,9 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
     clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
     if (mask := source.photo.mask) is not None and (stamp := mask == OVERLAID).any():
         clear = without(replace(colour, alpha=None), stamp).alpha == 255
-        from_stamp = np.maximum(_depth(clear) - 1, _UNDER_STAMP)  # interpolation reaches a pixel out
+        depth = _depth(clear) - 1  # interpolation reaches a pixel out
+        # A mask is generous, so of two that meet, the one whose rim it is more likely shows the scene.
+        from_stamp = np.maximum(depth, _UNDER_STAMP / (1 + np.abs(depth)))
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
         colour = without(colour, stamp)
     return Thumbnail(colour, grey, clearance)
@@ -157,7 +161,9 @@ def draw_layer(
 ) -> Layer:
     """The layer of photo `index` of `exposure`."""
     camera = source.camera
-    lattice = Lattice(preview.footprint(camera, margin=3), geometry_step(preview))
+    window = preview.footprint(camera, margin=3)
+    # A tile's tilt and shading vary across the photo, however narrow its angle of view.
+    lattice = Lattice(window, min(geometry_step(preview), 2 ** max(min(window.shape).bit_length() - 5, 0)))
     nodes = lattice.photo_pixels(preview, camera)
     r2 = camera.radius_squared(nodes[..., 0], nodes[..., 1])
     pixels = np.array(lattice.spread_points(nodes))
