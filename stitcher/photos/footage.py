@@ -119,8 +119,8 @@ def _stated_length(file: BinaryIO) -> int:
     if _AVI.match(head):
         return int.from_bytes(head[4:8], "little") % 0xFFFFFFFF
     if head.startswith(_MATROSKA):
-        size = head.partition(_MATROSKA_SEGMENT)[2][:8]
-        return int.from_bytes(size[1:]) % (2**56 - 1) if size.startswith(b"\1") else 0  # all ones: unknown
+        coded = head.partition(_MATROSKA_SEGMENT)[2][:8]
+        return int.from_bytes(coded[1:]) % (2**56 - 1) if coded.startswith(b"\1") else 0  # all ones: unknown
     end = position = 0
     while _BOXES.match(head):
         file.seek(position)

@@ -94,7 +94,7 @@ class _View:
 
     @classmethod
     def of(cls, grey: np.ndarray) -> "_View":
-        corners, descriptors = cv2.ORB.create(300, nlevels=2, fastThreshold=7).detectAndCompute(grey, None)  # type: ignore[call-overload]
+        corners, descriptors = cv2.ORB.create(300, nlevels=2, fastThreshold=7).detectAndCompute(grey, None)
         return cls(grey, np.array([corner.pt for corner in corners]), descriptors)
 
     def homography_to(self, other: "_View") -> np.ndarray | None:
@@ -134,7 +134,7 @@ def _shift(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
     corners = cv2.goodFeaturesToTrack(cv2.pyrDown(before), 60, 0.01, 8)
     if corners is not None and len(corners) >= _LEAST_POINTS:
         start = 2 * corners
-        end, is_found, _ = cv2.calcOpticalFlowPyrLK(before, after, start, None, winSize=(15, 15), maxLevel=4)  # type: ignore[call-overload]
+        end, is_found, _ = cv2.calcOpticalFlowPyrLK(before, after, start, None, winSize=(15, 15), maxLevel=4)
         start, end = start[is_found == 1], end[is_found == 1]
         if len(start) >= _LEAST_POINTS:
             # A wide lens moves its edges more than its middle, which only a homography follows.
