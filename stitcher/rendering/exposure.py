@@ -1,9 +1,9 @@
 """Evening out exposure, white balance and vignetting.
 
 Cameras compress highlights, so a stored value y (0 to 1) stands for the light x = y / (1 - s y), with one
-shoulder s for the whole set. A scene point of brightness L gives x = L exp(-g_i - v(r)) in photo i, for each
-colour: g_i belongs to the photo, and v, an even polynomial in the distance from the axis, to its lens.
-Logarithms make that linear. Gains commute with a gamma curve, which therefore needs no undoing.
+shoulder s for the whole set. A scene point of brightness L gives x = L exp(-g_i - v(p)) at p in photo i, for
+each colour: g_i belongs to the photo, and v, a polynomial over the frame, to its lens. Logarithms make that
+linear. Gains commute with a gamma curve, which therefore needs no undoing.
 """
 
 from collections.abc import Hashable, Sequence
@@ -14,12 +14,14 @@ import cv2
 import numpy as np
 
 from stitcher.model.camera import Camera
+from stitcher.model.flat import FlatCamera
 from stitcher.photos.decode import Raster
 from stitcher.rendering.exposure_fit import fit_light
 from stitcher.rendering.exposure_samples import sample_overlaps
-from stitcher.rendering.shading import terms
+from stitcher.rendering.shading import shared_pattern, terms
 from stitcher.rendering.sources import Source
 
+_SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
 _MOST_METERING = 0.9
 _EXPLAINED = (0.3, 0.6)  # of the variance in brightness: from chance to plainly automatic exposure
 _DRIFT = (0.55, 1.1)  # in log gain: from what one picture's range holds to what it cannot
@@ -34,15 +36,14 @@ class Exposure:
     gains: np.ndarray
     """(N, 3)"""
     shading: np.ndarray
-    """(N, K): the coefficients of `shading.terms`."""
+    """(N, K, 3): the coefficients of `shading.terms`."""
     shoulder: float
     metering: float
     """How much of the camera's own choice of exposure is kept, from 0 to 1."""
 
     def log_gain(self, index: int, rays: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         """The gains (..., 3) for one photo along world rays (..., 3), given their pixels (..., 2) in it."""
-        lens = terms(self.cameras[index], pixels) @ self.shading[index]
-        gain = self.gains[index] + lens[..., None]
+        gain = self.gains[index] + terms(self.cameras[index], pixels) @ self.shading[index]
         return gain - self.metering * self.local_mean(index, rays) if self.metering else gain
 
     def local_mean(self, index: int, rays: np.ndarray) -> np.ndarray:
@@ -79,8 +80,14 @@ def fit_exposure(sources: Sequence[Source], thumbnails: Sequence[Raster]) -> Exp
     cameras = [source.camera for source in sources]
     numbers: dict[Hashable, int] = {}
     lenses = np.array([numbers.setdefault(_lens_key(source), len(numbers)) for source in sources])
-    gains, shading, shoulder = fit_light(sample_overlaps(cameras, thumbnails), cameras, lenses)
+    members = (np.flatnonzero(lenses == lens) for lens in range(len(numbers)))
+    patterns = [shared_pattern([cameras[i] for i in own], [thumbnails[i] for i in own]) for own in members]
+    is_light = sources[0].is_light  # merged brackets: no camera has compressed or metered them
+    samples, shoulders = sample_overlaps(cameras, thumbnails), _SHOULDERS[: 1 if is_light else None]
+    gains, shading, shoulder = fit_light(samples, cameras, lenses, patterns, shoulders)
     exposure = Exposure(cameras, gains, shading[lenses], shoulder, metering=0)
+    if is_light:
+        return replace(exposure, gains=gains - gains.max())
     return replace(exposure, metering=_metering(exposure, thumbnails))
 
 
@@ -100,4 +107,6 @@ def _metering(exposure: Exposure, thumbnails: Sequence[Raster]) -> float:
 def _lens_key(source: Source) -> Hashable:
     camera = source.camera
     zoom = round(5 * np.log(camera.focal / np.hypot(camera.width, camera.height)))
+    if isinstance(camera, FlatCamera):  # its light is not symmetric, and its focal length is a distance
+        return source.photo.exif.lens, camera.width, camera.height
     return source.photo.exif.lens, *sorted([camera.width, camera.height]), zoom

@@ -12,38 +12,45 @@ import numpy as np
 
 from stitcher.model.camera import Camera
 from stitcher.rendering.exposure_samples import Samples, frame_grid
-from stitcher.rendering.shading import terms
+from stitcher.rendering.shading import PLAIN_TERMS, SLOPES, Pattern, terms
 
 _GAIN_PRIOR = 1e-5  # relative to the weight of the samples
 _ROBUST_ROUNDS = 4
-_SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
 _MOST_AMPLIFICATION = 4
 """A shape's size across the frame over its size in the overlaps. One pair is allowed 1, so that a change of
 light does no more harm than it is large. Over n pairs such changes average out, and √n is allowed, up to
 this: the model's own error is the same in every pair."""
+_UNSEEN = 0.003  # a slope's mean square in the overlaps: a hundredth of that across the frame
+_SLOPE_SIGMA, _SIGNIFICANT = 0.2, 3
 _LENIENCE, _ORDINARY = 1.5, (-0.03, 0.45)
 """So many times more is allowed if the log gains stay in this range, as for any lens that darkens outward."""
 
 
 def fit_light(
-    samples: Samples, cameras: Sequence[Camera], lenses: np.ndarray
+    samples: Samples,
+    cameras: Sequence[Camera],
+    lenses: np.ndarray,
+    patterns: Sequence[Pattern],
+    shoulders: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Log gains (photos, 3), shading (lenses, K) and the shoulder, with the least Cauchy loss.
+    """Log gains (photos, 3), shading (lenses, K, 3) and the one of `shoulders` with the least Cauchy loss.
 
-    `lenses` numbers each photo's lens from 0.
+    `lenses` numbers each photo's lens from 0. The shading starts from the pattern of each.
     """
-    count, shape = len(cameras), (lenses.max() + 1, samples.terms.shape[2])
+    known = np.array([pattern.weights for pattern in patterns])
     if not len(samples.photos):
-        return np.zeros((count, 3)), np.zeros(shape), 0.0
+        return np.zeros((len(cameras), 3)), known, 0.0
     values = samples.colours.T.astype(np.float32)  # (3, 2, N)
-    headroom = 1 - (_SHOULDERS / 255).astype(np.float32)[:, None, None, None] * values
+    headroom = 1 - (shoulders / 255).astype(np.float32)[:, None, None, None] * values
     light = np.log(values / headroom)
     targets = light[:, :, 1] - light[:, :, 0]  # (shoulders, 3, N)
     # Errors are judged in stored values, the same for every shoulder, against the noise to be expected there.
     noise = np.sqrt((0.01 * values.mean(axis=(0, 1))) ** 2 + samples.contrast.sum(axis=1) ** 2 + 1)
     scales = (values * headroom).mean(axis=2) / noise.astype(np.float32)
 
-    equations = _Equations(samples, cameras, lenses)
+    equations = _Equations(samples, cameras, lenses, [pattern.is_sure for pattern in patterns])
+    steepness = 1 / np.median(headroom, axis=(1, 2, 3))  # of the light, against the stored value
+    targets -= steepness[:, None, None] * (known.reshape(-1, 3).T @ equations.differences)
     inlier, best = np.ones(len(noise)), 0
     for _ in range(_ROBUST_ROUNDS):
         weight = inlier * (scales[best] ** 2).mean(axis=0)
@@ -53,13 +60,35 @@ def fit_light(
         losses = np.log1p(errors).mean(axis=1)
         best = int(np.argmax(losses <= 1.01 * losses.min()))  # the least, where the photos cannot tell
         inlier = 1 / (1 + errors[best])
-    return gains[best].T, shading[best].reshape(shape), float(_SHOULDERS[best])
+    shading = shading[best].reshape(len(patterns), -1, 1) + steepness[best] * known
+    return gains[best].T, shading, float(shoulders[best])
+
+
+def _ramp(gains: np.ndarray, imitations: np.ndarray) -> np.ndarray:
+    """The slopes (S, M) of the light that take a clear ramp out of `gains` (S, photos).
+
+    Where tiles only shift, light that falls off across each one looks just like gains that climb from tile
+    to tile without end. `imitations` (M, photos) are those gains for each slope.
+    """
+    spare = gains.shape[1] - len(imitations) - 1
+    if spare < 1 or not len(imitations):
+        return np.zeros((len(gains), len(imitations)))
+    scatter = ((gains - gains @ np.linalg.pinv(imitations) @ imitations) ** 2).sum(axis=1) / spare + 1e-6
+    ridge = scatter[:, None, None] / _SLOPE_SIGMA**2 * np.eye(len(imitations))
+    inverse = np.linalg.inv(imitations @ imitations.T + ridge)
+    slopes = (inverse @ (gains @ imitations.T)[..., None])[..., 0]
+    variances = scatter[:, None] * inverse.diagonal(axis1=1, axis2=2)
+    return slopes * np.maximum(1 - _SIGNIFICANT**2 * variances / (slopes**2 + 1e-18), 0)
 
 
 class _Equations:
     """The left sides, which every shoulder and every round of reweighting share."""
 
-    def __init__(self, samples: Samples, cameras: Sequence[Camera], lenses: np.ndarray) -> None:
+    def __init__(
+        self, samples: Samples, cameras: Sequence[Camera], lenses: np.ndarray, settled: list[bool]
+    ) -> None:
+        self.settled = settled
+        """For each lens, whether its shading is known already."""
         self.count, (self.i, self.j) = len(cameras), samples.photos.T
         sides = lenses[samples.photos, None] == np.arange(lenses.max() + 1)  # (N, 2, lenses)
         self.involved = sides.any(axis=1)
@@ -88,6 +117,9 @@ class _Equations:
         def without_shading(values: np.ndarray) -> np.ndarray:
             return values[size:].reshape(len(targets), 3, -1) - (shading @ values[:size])[:, None]
 
+        for own in np.arange(size).reshape(len(self.frames), -1)[:, SLOPES]:
+            unseen = own[products[own, own] < _UNSEEN]
+            shading[:, unseen] += _ramp(without_shading(gains).mean(axis=1), gains[unseen])
         return without_shading(gains), shading, without_shading(rest)
 
     def _gains(self, rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -110,7 +142,9 @@ class _Equations:
         Gram and Schmidt's process takes the terms in order, so a plain shape is preferred to a wavy one.
         """
         lenses, shapes = len(self.spreads), np.zeros((0, len(normal)))
-        for term, lens in np.ndindex(len(normal) // lenses, lenses):
+        for term, lens in np.ndindex(min(len(normal) // lenses, PLAIN_TERMS), lenses):
+            if self.settled[lens]:
+                continue
             own = np.zeros((lenses, len(normal) // lenses))
             own[lens, term] = 1
             shape = own.ravel() - (shapes @ normal @ own.ravel()) @ shapes

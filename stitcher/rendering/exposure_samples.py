@@ -82,4 +82,4 @@ def _observe(camera: Camera, thumbnail: Raster, pixels: np.ndarray) -> tuple[np.
     if thumbnail.alpha is not None:
         usable &= cv2.erode(thumbnail.alpha, patch)[y, x] == 255
     contrast = (highest[:, 1] - lowest[:, 1]) / 3
-    return np.column_stack([colour, contrast, terms(camera, pixels)]), usable
+    return np.column_stack([colour, contrast, terms(camera, pixels)]).astype(np.float32), usable

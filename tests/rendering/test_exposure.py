@@ -4,8 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
+from stitcher.model.flat import FlatCamera
 from tests.rendering.views import RING, psnr, render, spoiled, tripod
 from tests.scenes import photograph, textured_sphere
+from tests.tiles import cut, page, places
 
 LAYOUTS = {
     "coinciding": [(0, 0), (1, 0)],
@@ -49,3 +51,30 @@ def test_vignetting_is_still_removed_where_the_overlaps_show_it(layout):
     cameras = tripod(LAYOUTS[layout])
     photos = [photograph(textured_sphere(0, 1024), camera) for camera in cameras]
     assert psnr(render(spoiled(photos), cameras), render(photos, cameras)) > 38
+
+
+LAMP = np.exp(0.25 * (X - 0.5) - 0.6 * (X - 0.6) ** 2 + 0.1 * np.sin(4 * Y))[..., None]
+
+
+def mosaic(picture, grid, overlap, light):
+    size = 240, 180
+    true = places(*grid, overlap, size=size)
+    to_plane = np.array([[1, 0, -800], [0, 1, -500], [0, 0, 2e4]])
+    middle = np.array([[1, 0, 119.5], [0, 1, 89.5], [0, 0, 1]])
+    cameras = [FlatCamera.placed(*size, to_plane @ (H / H[2, 2]) @ middle, 0) for H in true]
+    return render(cut(picture, true, size, light, noise=0), cameras, projection="plane")
+
+
+@pytest.mark.parametrize(
+    ("contrast", "grid", "overlap"), [(0.2, (4, 4), 0.08), (1, (4, 3), 0.3), (0.2, (7, 1), 0.1)]
+)
+def test_light_that_is_uneven_alike_in_every_tile_leaves_no_stripes(contrast, grid, overlap):
+    picture = cv2.addWeighted(page(), contrast, page(), 0, 100 * (1 - contrast))
+    ratio = brightness(mosaic(picture, grid, overlap, LAMP)) / brightness(mosaic(picture, grid, overlap, 1))
+    assert np.ptp(np.log(ratio.mean(axis=0))) < 0.04  # 0.3 within each tile
+
+
+def test_what_all_tiles_of_a_strip_show_is_not_taken_for_the_light():
+    picture = (page() * np.linspace(0.5, 4, len(page())).clip(max=1.2)[:, None, None] * 0.8).astype(np.uint8)
+    rows = mosaic(picture, (7, 1), 0.1, 1).mean(axis=(1, 2))
+    assert rows[-20:].mean() / rows[:20].mean() > 1.5
