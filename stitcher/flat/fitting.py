@@ -8,15 +8,15 @@ import numpy as np
 from stitcher.adjustment.link import tolerance_px
 from stitcher.flat.adjusting import adjust
 from stitcher.flat.chaining import chain
-from stitcher.flat.layout import Layout
+from stitcher.flat.layout import PARAMETERS, Layout
 from stitcher.flat.ties import Ties
 from stitcher.matching.matches import Matches
 from stitcher.model.flat import Transform
 from stitcher.model.graph import Edge, Graph
 
 _UNKNOWNS: dict[Transform, int] = {"shift": 2, "similarity": 4, "homography": 8}
-_UNSEEN_PX, _UNSEEN_SHARE = 0.15, 0.6
-"""A simpler model may add this much error to the freest one's: in pixels, or as a share of that error."""
+_UNSEEN_PX, _UNSEEN_DIAGONALS, _UNSEEN_SHARE = 0.15, 0.00025, 0.6
+"""A simpler model may add the largest of these to the freest one's error. The last is a share of it."""
 _OVERRULED = 1.5, 4  # a link's median error is too large past so many tolerances and so many times the usual
 
 
@@ -46,22 +46,21 @@ def fit_layout(sizes: np.ndarray, links: Mapping[Edge, Matches], strengths: Mapp
 def _simplest(start: Layout, ties: Ties) -> tuple[Layout, Transform]:
     """Needless unknowns cost accuracy, and let a strip drift."""
     tried: list[tuple[float, Layout, Transform]] = []
+
+    def as_good_as(least: float) -> list[tuple[Layout, Transform]]:
+        unseen = max(_UNSEEN_PX, _UNSEEN_DIAGONALS * 2 * start.unit, _UNSEEN_SHARE * least)
+        return [(layout, name) for error, layout, name in tried if error**2 <= least**2 + unseen**2]
+
     for transform, count in _UNKNOWNS.items():
-        if transform == "shift":
-            layout = replace(start, values=start.values * (np.arange(start.values.shape[1]) < count))
-        else:
-            layout = start if transform == "similarity" else tried[-2][1]
+        layout = tried[-2][1] if transform == "homography" else start
+        layout = replace(layout, values=layout.values * (np.arange(PARAMETERS) < count))
         for distorts in (False, True):
             layout = adjust(layout, ties, count, distorts)
             tried.append((ties.rms(ties.errors(layout), count * (len(start.sizes) - 1)), layout, transform))
-            if _is_as_good(tried[-1][0], ties.noise_px):
-                return layout, transform
-    least = min(error for error, _, _ in tried)
-    return next((layout, transform) for error, layout, transform in tried if _is_as_good(error, least))
-
-
-def _is_as_good(error: float, least: float) -> bool:
-    return error**2 - least**2 <= max(_UNSEEN_PX, _UNSEEN_SHARE * least) ** 2
+        least = min(error for error, _, _ in tried)
+        if found := as_good_as(min(least, ties.noise_px)):  # no freer model could do much better
+            return found[0]
+    return as_good_as(least)[0]
 
 
 def _overruled(count: int, misfits: Mapping[Edge, float]) -> set[Edge]:

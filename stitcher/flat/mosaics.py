@@ -104,7 +104,7 @@ def _solve(
         pair, own = (members[a], members[b]), (cameras[a], cameras[b])
         if (a, b) not in fit.errors:
             survey.sightings.pop(pair, None)  # the layout contradicts it, or does not need it
-            survey.matches[pair] = match_overlap(own, [survey.features[photo] for photo in pair])
+            survey.matches[pair] = match_overlap(own, (survey.features[pair[0]], survey.features[pair[1]]))
         if link := solve_pair(pair, survey, own, options):
             links[pair] = link
         progress("Finding rotations", done, len(pairs))

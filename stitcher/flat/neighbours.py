@@ -1,14 +1,13 @@
 """The pairs that a layout predicts to overlap, and their matches."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection
 
 import numpy as np
 
 from stitcher.flat.layout import Layout
+from stitcher.matching.correlation import match_patches
 from stitcher.matching.features import Features
-from stitcher.matching.matches import Matches, match
-from stitcher.matching.overlap import by_rotation
+from stitcher.matching.matches import Matches
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph
 
@@ -43,14 +42,9 @@ def missing_pairs(layout: Layout, linked: Collection[Edge], tried: Collection[Ed
     return wanted
 
 
-def match_overlap(cameras: Sequence[Camera], features: Sequence[Features]) -> Matches:
-    """Of two photos, with only the features near their predicted overlap, so that fewer look alike."""
-
-    def near(own: Features, camera: Camera, other: Camera) -> Features:
-        transfer = by_rotation(other.world_from_camera.T @ camera.world_from_camera, camera, other.ideal())
-        kept = other.inset(*transfer(own.points).T) > -_MARGIN * np.hypot(other.width, other.height)
-        return replace(
-            own, points=own.points[kept], sigmas=own.sigmas[kept], descriptors=own.descriptors[kept]
-        )
-
-    return match(near(features[0], *cameras), near(features[1], *cameras[::-1]))
+def match_overlap(cameras: tuple[Camera, Camera], features: tuple[Features, Features]) -> Matches:
+    """Near where the cameras predict. Patches find far more in a thin overlap than features do."""
+    a, b = cameras
+    return match_patches(
+        *features, b.homography_from(a, b.world_from_camera.T @ a.world_from_camera), _MARGIN
+    )
