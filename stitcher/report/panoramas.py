@@ -103,7 +103,7 @@ def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: D
         "photos": [_photo(alignment, index, canvas) for index in alignment.members(panorama)],
         "seams": layers.seam_lines(drawn.joins),
         "markers": [warning["at"] for warning in warnings],
-        "pairs": [_pair(alignment, pair) for pair in pairs],
+        "pairs": [_pair(alignment, panorama, pair) for pair in pairs],
     }
     name = drawn.path.name if isinstance(drawn, Rendered) else f"Panorama {panorama + 1}"
     facts = panorama_facts(alignment, panorama, canvas, pairs)
@@ -122,13 +122,13 @@ def _photo(alignment: Alignment, index: int, canvas: Canvas) -> dict[str, object
     }
 
 
-def _pair(alignment: Alignment, pair: Pair) -> dict[str, object]:
+def _pair(alignment: Alignment, panorama: int, pair: Pair) -> dict[str, object]:
     return {
         "a": pair.a,
         "b": pair.b,
         "support": pair.inliers,
         "certified": bool(pair.certified),
-        "facts": pair_facts(pair),
+        "facts": pair_facts(pair, alignment.panoramas[panorama].motion == "flat"),
         "matches": pair_matches(alignment, pair),
     }
 

@@ -35,14 +35,20 @@ def sentence(message: str) -> str:
 
 def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: Sequence[Pair]) -> list[Fact]:
     own = alignment.panoramas[panorama]
-    cameras = [alignment.images[index].camera for index in alignment.members(panorama)]
-    is_flat = own.motion == "flat"
-    shape = "a flat scene" if is_flat else "a closed ring" if own.closed else "an open sweep"
-    projection = "seen straight on" if is_flat else f"{canvas.surface.name} projection"
+    images = [alignment.images[index] for index in alignment.members(panorama)]
+    brackets, lens = {image.bracket for image in images}, _lens([image.camera for image in images])
+    shape = "a whole sphere" if len(canvas.poles) == 2 else "a closed ring" if own.closed else "an open sweep"
+    if own.motion == "flat":
+        shape, lens = "a flat scene", Fact("Lens", "Not needed", "a flat scene does not show it")
+    elif len(brackets) == 1 and None not in brackets:
+        shape, lens = "one view", Fact("Lens", "Not needed", "a single view does not show it")
+    if merged := len(brackets - {None}):
+        shape += f", from {counted(merged, 'exposure bracket')}"
+    size = f"{canvas.width:,} \N{MULTIPLICATION SIGN} {canvas.height:,}"
     return [
-        Fact("Placed", counted(len(cameras), "photo"), "a whole sphere" if len(canvas.poles) == 2 else shape),
-        Fact("Picture", f"{canvas.width:,} \N{MULTIPLICATION SIGN} {canvas.height:,}", projection),
-        Fact("Lens", "Not needed", "a flat scene does not show it") if is_flat else _lens(cameras),
+        Fact("Placed", counted(len(images), "photo"), shape),
+        Fact("Picture", size, f"{canvas.surface.name} projection"),
+        lens,
         Fact("Error", f"{own.rms_px:.2f} px", "RMS, over the inliers")
         if own.rms_px
         else Fact("Error", "Not measured"),
@@ -50,10 +56,14 @@ def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: S
     ]
 
 
-def pair_facts(pair: Pair) -> list[Fact]:
+def pair_facts(pair: Pair, is_flat: bool) -> list[Fact]:
+    angle = Fact("Angle", f"{pair.angle_deg:.2f}°", f"noise bound {np.degrees(pair.noise_bound):.2g}°")
+    if is_flat:  # the rest of the rotation stands for a shift, under a lens that is only a device
+        turn = np.degrees(np.arctan2(pair.b_from_a[1, 0], pair.b_from_a[0, 0]))
+        angle = Fact("Angle", f"{abs(turn):.2f}°", "within the plane")
     return [
         Fact("Inliers", f"{pair.inliers:,} of {pair.matches:,}", "matches that it explains"),
-        Fact("Angle", f"{pair.angle_deg:.2f}°", f"noise bound {np.degrees(pair.noise_bound):.2g}°"),
+        angle,
         *proof_facts(pair.cost, pair.lower_bound, pair.certified),
     ]
 

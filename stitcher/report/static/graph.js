@@ -4,6 +4,8 @@ const NODE_RADIUS = 12;
 const GRAPH_MARGIN = 28;
 /** The graph grows, and scrolls, until a typical pair is this long. */
 const PAIR_LENGTH = 56;
+/** In shares of the picture. No enlargement would part photos as near as this, such as a bracket's. */
+const SAME_PLACE = 0.01;
 const GRAPH_HEIGHT = 460;
 const LARGEST_GRAPH = 4000;
 const MOST_SPIRAL = 30;
@@ -83,12 +85,14 @@ class Graph {
       return [Math.min(0, ...shares), Math.max(1, ...shares)];
     });
     const extent = [(right - left) * width, (bottom - top) * height];
-    const lengths = steps.map(([x, y]) => Math.hypot(x * width, y * height)).sort((a, b) => a - b);
+    const apart = steps.filter((step) => Math.hypot(...step) > SAME_PLACE);
+    const lengths = apart.map(([x, y]) => Math.hypot(x * width, y * height)).sort((a, b) => a - b);
+    const typical = lengths[lengths.length >> 1] ?? Infinity;
     const fitting = Math.min(
       (this.root.clientWidth - 2 * GRAPH_MARGIN) / extent[0],
       GRAPH_HEIGHT / extent[1],
     );
-    const roomy = Math.min(PAIR_LENGTH / lengths[lengths.length >> 1], LARGEST_GRAPH / Math.max(...extent));
+    const roomy = Math.min(PAIR_LENGTH / typical, LARGEST_GRAPH / Math.max(...extent));
     const scale = Math.max(fitting, roomy);
     const corner = [left * width, top * height].map((edge) => edge * scale - GRAPH_MARGIN);
     const sides = extent.map((side) => Math.floor(side * scale + 2 * GRAPH_MARGIN));
