@@ -27,6 +27,14 @@ def position(canvas: Canvas, ray: np.ndarray) -> list[float]:
     return point.clip(-1, 2).round(_DIGITS).tolist()
 
 
+def rays_across(camera: Camera) -> np.ndarray:
+    """World rays (3, 3) through the left, the middle and the right of what one lens shows."""
+    edge = camera.edge(16)
+    (left, top), (right, bottom) = edge.min(axis=0), edge.max(axis=0)
+    pixels = np.linspace([left, (top + bottom) / 2], [right, (top + bottom) / 2], 3)
+    return camera.bearings(pixels) @ camera.world_from_camera.T
+
+
 def latitudes(canvas: Canvas) -> list[float] | None:
     """Of evenly spaced rows from top to bottom, in radians upward. None unless the picture goes all round."""
     if not canvas.wraps:

@@ -115,10 +115,11 @@ def _pairs(alignment: Alignment, panorama: int) -> Sequence[Pair]:
 
 
 def _photo(alignment: Alignment, index: int, canvas: Canvas) -> dict[str, object]:
+    parts = alignment.images[index].camera.parts()
     return {
         "index": index,
         "at": layers.position(canvas, _middle(alignment, index)),
-        "outline": layers.outline_lines(canvas, alignment.images[index].camera),
+        "outline": [line for part in parts for line in layers.outline_lines(canvas, part)],
     }
 
 
@@ -145,5 +146,4 @@ def _marker(alignment: Alignment, panorama: int, canvas: Canvas, concern: Concer
 
 def _middle(alignment: Alignment, index: int) -> np.ndarray:
     """The world ray through the middle of what a photo shows."""
-    camera = alignment.images[index].camera
-    return camera.world_from_camera @ camera.bearings(camera.grid(3)[4:5])[0]
+    return layers.rays_across(alignment.images[index].camera.parts()[0])[1]

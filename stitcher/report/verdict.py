@@ -8,6 +8,7 @@ import numpy as np
 from stitcher.model.alignment import Alignment, Pair
 from stitcher.model.camera import Camera
 from stitcher.rendering.canvas import Canvas
+from stitcher.report.layers import rays_across
 from stitcher.report.page import counted
 
 
@@ -80,13 +81,13 @@ def proof_facts(cost: float, lower_bound: float, certified: bool) -> list[Fact]:
 
 def _lens(cameras: Sequence[Camera]) -> Fact:
     kinds = " and ".join(sorted({camera.lens for camera in cameras}))
-    degrees = _span(map(_degrees_across, cameras))
+    degrees = _span(_degrees_across(part) for camera in cameras for part in camera.parts())
     return Fact("Lens", f"{degrees}° across", f"{kinds}, f = {_span(c.focal for c in cameras)} px")
 
 
 def _degrees_across(camera: Camera) -> float:
     """In two halves, since a fisheye may pass 180."""
-    left, middle, right = camera.bearings(camera.grid(3)[3:6])
+    left, middle, right = rays_across(camera)
     return float(np.degrees(np.arccos(np.clip([left @ middle, middle @ right], -1, 1)).sum()))
 
 

@@ -4,10 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from stitcher.model.fisheye import Fisheye
 from stitcher.model.projections import Surface
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.joining import Joins
-from stitcher.report.layers import latitudes, outline_lines, seam_lines
+from stitcher.report.layers import latitudes, outline_lines, rays_across, seam_lines
 from tests.rendering.views import tripod
 
 SPHERE = Canvas(Surface("spherical", np.eye(3)), np.pi * np.array([[-1, -0.5], [1, 0.5]]), 64, 32, True)
@@ -40,3 +41,9 @@ def test_each_seam_is_drawn_once_and_the_edge_of_the_picture_is_none(blocks):
 def test_the_rows_of_a_cylinder_have_their_own_latitudes():
     cylinder = Canvas(Surface("cylindrical", np.eye(3)), np.array([[-np.pi, -1], [np.pi, 0]]), 64, 10, True)
     assert np.degrees(latitudes(cylinder))[::64] == pytest.approx([45, 26.565, 0], abs=0.01)
+
+
+def test_a_circle_to_one_side_of_the_frame_is_measured_across_itself():
+    K = np.array([[60.0, 0, 110], [0, 60, 110], [0, 0, 1]])
+    x, _, z = rays_across(Fisheye(440, 220, K, circle=np.array([110.0, 110, 100]))).T
+    assert np.arctan2(x, z) == pytest.approx([-100 / 60, 0, 100 / 60], abs=0.03)

@@ -159,4 +159,5 @@ const OWN_NUMBERS = (() => {
 
 const photoName = (index) => (OWN_NUMBERS ? "" : `${index + 1}. `) + data.names[index];
 
-const pairName = ({ a, b }) => `${photoName(a)} and ${photoName(b)}`;
+const pairName = ({ a, b }) =>
+  a === b ? `The two lenses of ${data.names[a]}` : `${photoName(a)} and ${photoName(b)}`;
