@@ -57,12 +57,15 @@ def share_out(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, blen
 
     def share(index: int) -> Share:
         layer, window = layers[index], windows[index]
-        parts = weights[index], layer.gain, cv2.merge(list(layer.shift))
-        weight, gain, shift = (preview.read(values, layer.window, window) for values in parts)
-        factor = np.exp(changes[index]) if changes else np.ones_like(gain)
-        return Share(
-            window, weight, gain * factor, compression(gain, layer.shoulder), _PEDESTAL * (factor - 1), shift
+        parts = (
+            weights[index],
+            layer.evening,
+            compression(layer.evening, layer.shoulders),
+            cv2.merge(list(layer.shift)),
         )
+        weight, gain, curve, shift = (preview.read(values, layer.window, window) for values in parts)
+        factor = np.exp(changes[index]) if changes else np.ones_like(gain)
+        return Share(window, weight, gain * factor, curve, _PEDESTAL * (factor - 1), shift)
 
     return {index: share(index) for index in owned}
 

@@ -65,12 +65,12 @@ class Exposure:
         return float(np.median([camera.half_angle for camera in self.cameras])) / 2
 
 
-def amplify(values: np.ndarray, gain: np.ndarray, shoulder: float) -> np.ndarray:
+def amplify(values: np.ndarray, gain: np.ndarray, shoulder: np.ndarray | float) -> np.ndarray:
     """Stored values (0 to 255) as they would be with `gain` times the light."""
     return gain * values / (1 + compression(gain, shoulder) * values)
 
 
-def compression(gain: np.ndarray, shoulder: float) -> np.ndarray:
+def compression(gain: np.ndarray, shoulder: np.ndarray | float) -> np.ndarray:
     """The c for which a stored value y becomes gain y / (1 + c y)."""
     return (gain - 1) * (shoulder / 255)
 

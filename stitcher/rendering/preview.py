@@ -29,7 +29,7 @@ _MAX_ENLARGEMENT = 2
 _WIDEST_PHOTO = 3.1  # in square focal lengths, about 90 degrees across: a fisheye counts as several photos
 _CLIPPED = 253
 _NEARLY_CLIPPED = 245  # a thumbnail's pixel this bright is the mean of some that are clipped
-_BURNT_RAMP = 12  # preview pixels
+_BURNT_RAMP = 13  # preview pixels
 _UNDER_STAMP = 0.25  # the margin there: on the photo, but behind any other that covers the place
 
 
@@ -46,14 +46,13 @@ class Thumbnail:
 
     @cached_property
     def burnt(self) -> np.ndarray | None:
-        """From 0 at the edge of where a colour is clipped, to 1 well inside. None if none is."""
-        clipped = (self.colour.rgb >= _NEARLY_CLIPPED).view(np.uint8)
-        if not clipped.any():
+        """1 where a colour is clipped over some area, fading to 0 round it. None if none is."""
+        if self.colour.rgb.max() < _NEARLY_CLIPPED:
             return None
-        depth = cv2.merge([cv2.distanceTransform(channel, cv2.DIST_L2, 3) for channel in cv2.split(clipped)])
         # Gradual in the level too, or noise about one threshold would give blotches.
-        level = cv2.boxFilter(self.colour.rgb, cv2.CV_32F, (5, 5)) - _NEARLY_CLIPPED
-        return np.clip((depth - 1) / _BURNT_RAMP, 0, 1) * np.clip(level / (_CLIPPED - _NEARLY_CLIPPED), 0, 1)
+        level = cv2.dilate(cv2.erode(self.colour.rgb, np.ones((3, 3))), np.ones((_BURNT_RAMP + 4,) * 2))
+        clipped = (level - np.float32(_NEARLY_CLIPPED)) / (_CLIPPED - _NEARLY_CLIPPED)
+        return cv2.blur(np.clip(clipped, 0, 1), (_BURNT_RAMP,) * 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +82,20 @@ class Layer:
         return margin if clearance is None else np.minimum(margin, sample(clearance, *self._in_colour))
 
     @cached_property
-    def gain(self) -> np.ndarray:
-        """`evening`, but not below 1 where the photo is burnt out.
+    def shoulders(self) -> np.ndarray | float:
+        """`shoulder`, rising to 1 where a burnt-out area is darkened, which keeps white as it is.
 
         The light there is at least what the value says, so lowering it would turn a white sky grey.
         """
         if (burnt := self.thumbnail.burnt) is None:
-            return self.evening
-        return self.evening + np.maximum(1 - self.evening, 0) * sample(burnt, *self._in_colour)
+            return self.shoulder
+        return self.shoulder + (1 - self.shoulder) * sample(burnt, *self._in_colour) * (self.evening < 1)
 
     @cached_property
     def rgb(self) -> np.ndarray:
         """The colours, evened out, on a scale of 0 to 255 that they may exceed."""
         values = sample(self.thumbnail.colour.rgb.astype(np.float32), *self._in_colour)
-        return amplify(values, self.gain, self.shoulder)
+        return amplify(values, self.evening, self.shoulders)
 
     @cached_property
     def ceiling(self) -> np.ndarray:
