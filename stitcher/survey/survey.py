@@ -18,6 +18,7 @@ from stitcher.parallel import Progress, in_threads
 from stitcher.photos.photo import Photo
 from stitcher.survey.sighting import Sighting, sight
 from stitcher.survey.stitched import find_panoramas
+from stitcher.survey.tiles import sight_tiles
 
 _FEW_PHOTOS, _FEW_PAIRS = 4, 30  # up to these, trying and proving every pair is quick
 _LINKS = 3  # for each photo, so that a false one can be outvoted
@@ -63,6 +64,9 @@ class Survey:
     def explore(self) -> None:
         """Try the pairs that look most alike, and then try hard to join what is still apart."""
         self.try_pairs(self._shortlist())
+        for pair, matches, seen in sight_tiles(self.photos, self.features, self.given, dict(self.sightings)):
+            if self.set_aside.keys().isdisjoint(pair):
+                self.matches[pair], self.sightings[pair] = matches, seen
         for join in (self._try_bridges, self._retry_bridges):
             labels = self.graph().labels()
             while labels.any():
