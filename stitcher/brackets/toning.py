@@ -21,11 +21,11 @@ _LEVELS = np.arange(-40, _SPACING, _SPACING)
 """In stops below the most that a merged view can hold."""
 
 _FULL = np.iinfo(np.uint16).max
-_SHADOW, _KEY = 0.07, 0.4  # the stored values for the darkest of the scene, and for its median
+_SHADOW, _KEY = 0.1, 0.42  # the stored values for the darkest of the scene, and for its median
 _DARKEST, _BRIGHTEST = 0.01, 0.9995  # shares of the picture: what lies beyond them may be lost
-_LEAST_SLOPE = 0.12
-_LIKE = 1.5  # in stops: the standard deviation of what counts as a like brightness
-_REACHES = (0.12, 0.3)  # the standard deviations of the surroundings, in half diagonals of a photo
+_LEAST_SLOPE = 0.15
+_LIKE = 2.0  # in stops: the standard deviation of what counts as a like brightness
+_REACHES = (0.08, 0.3)  # the standard deviations of the surroundings, in half diagonals of a photo
 _DETAIL = 0.9  # how much of the contrast that the curve took is put back
 _KNEE = 0.6  # of white's light: above it, values approach white and do not clip
 
@@ -70,7 +70,7 @@ def fit_tones(
     key = np.clip(_KEY, *(np.median([own.study.medians[end] for own in brackets]) for end in (0, -1)))
     key = key.clip(2 * _SHADOW, 0.7)
     counts = _histograms(_level(roots), areas, nodes.shape[:2])
-    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, 0.98])))
+    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, 0.96])))
     differences = _LEVELS - _LEVELS[:, None]
     likeness = np.exp(-0.5 * (differences / _LIKE) ** 2)
     # What the curve took from the contrast between a pixel at each level and a neighbour at each other.
