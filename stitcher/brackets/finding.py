@@ -111,7 +111,7 @@ def _add_blank_frames(
     blank = {
         index
         for index, own in enumerate(levels)
-        if index not in owners and (own.max() < _BLACK or np.quantile(own, 0.1) > _WHITE)
+        if index not in owners and (own.max() < _BLACK or np.quantile(own, 0.2) > _WHITE)
     }
     names = [photo.name if isinstance(photo.source, Path) else "" for photo in photos]
     order = sorted(

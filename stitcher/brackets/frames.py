@@ -11,6 +11,8 @@ from stitcher.model.camera import Camera
 from stitcher.photos.decode import Raster
 from stitcher.photos.photo import Photo
 
+NEIGHBOURS = np.ones((3, 3), np.uint8)
+
 _NODE_SPACING = 16  # the turn between frames is small, so the map between them is smooth
 _STRIP_ROWS = 8 * _NODE_SPACING
 _STILL_PX = 0.1  # a frame that has moved less would lose more by resampling than it gained
@@ -41,6 +43,12 @@ def reduced(image: np.ndarray, pixels: int) -> np.ndarray:
 def fractions(pixels: np.ndarray) -> np.ndarray:
     """From 0 to 1, in float32."""
     return pixels * np.float32(1 / np.iinfo(pixels.dtype).max)
+
+
+def greatest(rgb: np.ndarray) -> np.ndarray:
+    """Of the three channels. NumPy's `max` is many times slower."""
+    red, green, blue = cv2.split(rgb)
+    return cv2.max(cv2.max(red, green), blue)
 
 
 def strips(height: int) -> Iterator[slice]:

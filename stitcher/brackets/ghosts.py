@@ -5,6 +5,8 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from stitcher.brackets.frames import NEIGHBOURS, greatest
+
 PIXELS = 600_000
 """The size at which frames are compared."""
 
@@ -34,7 +36,7 @@ class Ghosts:
         """
         new = _bounds(values, light)
         (low, high, level), (new_low, new_high, new_level) = self._known, new
-        gap = brightest(np.maximum(low - new_high, new_low - high))
+        gap = greatest(np.maximum(low - new_high, new_low - high))
         disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * _REACH + 1,) * 2)
         likely, clipped = gap > _LIKELY, new_level > _CLIPPED
         count, places = cv2.connectedComponents(cv2.dilate(likely.view(np.uint8), disc))
@@ -50,20 +52,14 @@ class Ghosts:
         taken = (~refused & ~clipped).view(np.uint8)
         for old, own in zip(self._known, new, strict=True):
             cv2.copyTo(own, taken, old)
-        return 1 - cv2.GaussianBlur(cv2.dilate(refused.astype(np.float32), None), (0, 0), _REACH / 2)
-
-
-def brightest(rgb: np.ndarray) -> np.ndarray:
-    """The greatest of the three channels. NumPy's `max` is many times slower."""
-    red, green, blue = cv2.split(rgb)
-    return cv2.max(cv2.max(red, green), blue)
+        return 1 - cv2.GaussianBlur(cv2.dilate(refused.astype(np.float32), NEIGHBOURS), (0, 0), _REACH / 2)
 
 
 def _bounds(values: np.ndarray, light: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, ...]:
     """The least and the most light at each pixel, allowing for noise and a pixel's shift; and its level."""
-    patch, level = np.ones((3, 3), np.uint8), brightest(values)
+    level = greatest(values)
     error = (_NOISE + _CROSSTALK * level)[..., None]
-    least, most = cv2.erode(values, patch) - error, cv2.dilate(values, patch) + error
+    least, most = cv2.erode(values, NEIGHBOURS) - error, cv2.dilate(values, NEIGHBOURS) + error
     low, high = light(least), light(most)
     low[least <= 0], high[most > _CLIPPED] = -100, 100
     return low, high, level

@@ -19,7 +19,7 @@ _WIDEST_STEP = 4.0  # in stops: what is assumed of frames that share no tones
 _MOST_SHIFT = 0.08  # of the diagonal: more than a hand wanders while the shutter fires
 _SHIFT_A_STOP = 0.025
 """Of the diagonal. A view that moved more for each stop gained is a dense sweep with automatic exposure."""
-_WORTH_REFINING, _SAME_VIEW = 0.2, 0.6  # correlations of detail. Other views of one scene stay below 0.3.
+_WORTH_REFINING, _SAME_VIEW = 0.2, 0.45  # correlations of detail. Tracking then has the last word.
 _SHARES = np.concatenate([np.linspace(0.02, 0.98, 49), [0.99, 0.995, 0.998]])
 _UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 1e-3)
 
@@ -68,7 +68,7 @@ def compare(darker: np.ndarray, brighter: np.ndarray) -> Likeness | None:
     a, b = shared_detail(darker, brighter)
     reach = np.minimum(round(_MOST_SHIFT * np.hypot(*a.shape)), np.array(a.shape) // 3)
     scores = cv2.matchTemplate(np.pad(b, np.column_stack([reach, reach])), a, cv2.TM_CCORR)
-    scores /= np.linalg.norm(a) * np.linalg.norm(b) + 1e-6
+    scores = scores / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-6)
     _, correlation, _, peak = cv2.minMaxLoc(scores)
     shift = peak - reach[::-1]
     moved = np.hypot(*shift) / np.hypot(*a.shape)

@@ -6,16 +6,25 @@ out, cut and blended as photos are, and 30 stops fit with steps of under 1%.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import cv2
 import numpy as np
 
 from stitcher.brackets import ghosts
-from stitcher.brackets.frames import Frame, fractions, reduced, reduction_for, seen_from, strips
+from stitcher.brackets.frames import (
+    NEIGHBOURS,
+    Frame,
+    fractions,
+    greatest,
+    reduced,
+    reduction_for,
+    seen_from,
+    strips,
+)
 from stitcher.brackets.response import Response, fit_response
-from stitcher.brackets.study import Study, middle
-from stitcher.model.masks import UNUSED
+from stitcher.brackets.study import Study, middle, shared_area
+from stitcher.model.masks import OVERLAID, UNUSED, USABLE, both
 from stitcher.photos.decode import Raster, without
 
 ROOT = 5
@@ -34,8 +43,16 @@ class Bracket:
     white: float
     """The stored value at which the frames clip."""
 
-    def merge(self, most_reduction: float, mask: np.ndarray | None) -> Raster:
-        """In the middle frame's view, and reduced as `Frame.read` does. Frames are decoded one at a time.
+    @cached_property
+    def mask(self) -> np.ndarray | None:
+        """The merge's usable area. Where a single photo is clipped, a bracket beside it is preferred."""
+        frames, clipped = self.study.frames, self.study.clipped
+        if len(frames) > 1 or not clipped.any():
+            return shared_area(frames)
+        return both(frames[0].photo.mask, np.where(clipped, OVERLAID, USABLE).astype(np.uint8))
+
+    def merge(self, most_reduction: float) -> Raster:
+        """In the middle frame's view, and reduced no more than so. Frames are decoded one at a time.
 
         Each pixel comes from the brightest frame that is not clipped there, since that has the least noise.
         """
@@ -50,25 +67,27 @@ class Bracket:
             if frame is not view:
                 rgb = seen_from(view.camera, like, frame.camera, frame.read(most_reduction))
             small = fractions(reduced(rgb, ghosts.PIXELS)) / self.white
-            light = partial(_look_up, np.float32(self.response.light(self.white * _BYTES) - exposure))
+            light = partial(
+                _look_up, (self.response.light(self.white * _BYTES) - exposure).astype(np.float32)
+            )
             if index == 0:
                 moved, admitted = ghosts.Ghosts(small, light), None
             else:  # the middle frame is the one that was metered, and longer exposures blur what moves
                 admitted = moved.admit(small, light, is_preferred=index <= frames.index(view))
             self._lay_over(merged, rgb, exposure, admitted)
         raster = replace(like, rgb=merged)
-        return raster if mask is None else without(raster, mask == UNUSED)
+        return raster if self.mask is None else without(raster, self.mask == UNUSED)
 
     def _lay_over(
         self, merged: np.ndarray, rgb: np.ndarray, exposure: float, admitted: np.ndarray | None
     ) -> None:
         """Put a frame's light in the merge where it is admitted and not clipped, or everywhere if None."""
         values = np.linspace(0, 1, np.iinfo(rgb.dtype).max + 1)
-        roots = np.float32(_TOP * 2 ** ((self.response.light(values) - exposure) / ROOT))
+        roots = (_TOP * 2 ** ((self.response.light(values) - exposure) / ROOT)).astype(np.float32)
         trust = np.rint(np.interp(values / self.white, _HANDOVER, (255, 0))).astype(np.uint8)
         if admitted is not None:
             # Compression and sharpening spread a clipped pixel's error to its neighbours.
-            weights = cv2.blur(cv2.erode(_through(trust, ghosts.brightest(rgb)), None), (3, 3))
+            weights = cv2.blur(cv2.erode(_through(trust, greatest(rgb)), NEIGHBOURS), (3, 3))
             allowed = cv2.resize(cv2.convertScaleAbs(admitted, alpha=255), rgb.shape[1::-1])
             cv2.multiply(weights, allowed, weights, 1 / 255)
         for rows in strips(len(rgb)):

@@ -9,7 +9,15 @@ from typing import Generic, TypeVar
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import Frame, fractions, reduction_for, seen_from, transfer
+from stitcher.brackets.frames import (
+    NEIGHBOURS,
+    Frame,
+    fractions,
+    greatest,
+    reduction_for,
+    seen_from,
+    transfer,
+)
 from stitcher.brackets.response import Step
 from stitcher.model.masks import UNUSED, USABLE, both
 from stitcher.parallel import in_threads
@@ -18,6 +26,7 @@ AnyFrame = TypeVar("AnyFrame", bound=Frame, covariant=True)
 
 _PIXELS = 40_000
 _EMPTY = 0.1  # a frame with no higher value has nothing that the next one clips, and may be out of place
+_CLIPPED, _GLINT = 0.96, 5
 _MASK_SIDE = 512
 _SLACK = 0.002  # of the longer side: a strip that a frame may miss, and fill from its edge
 
@@ -30,6 +39,8 @@ class Study(Generic[AnyFrame]):
     medians: list[float]
     """Of each frame's stored values, from 0 to 1."""
     highest: float
+    clipped: np.ndarray
+    """A small boolean picture of where even the darkest frame is clipped, glints aside."""
 
 
 def study_all(groups: Sequence[Sequence[AnyFrame]]) -> list[Study[AnyFrame]]:
@@ -72,7 +83,10 @@ def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
         for pair, own in zip(pairwise(pictures), pairwise(frames), strict=True)
     ]
     medians = [float(np.median(picture[::4, ::4, 1])) for picture in pictures]
-    return Study(frames, steps, medians, float(values[brightest].max()))
+    highest = float(values[brightest].max())
+    white = (greatest(pictures[0]) > _CLIPPED).view(np.uint8)
+    clipped = cv2.morphologyEx(white, cv2.MORPH_OPEN, np.ones((_GLINT, _GLINT), np.uint8))
+    return Study(frames, steps, medians, highest, cv2.dilate(clipped, NEIGHBOURS).view(bool))
 
 
 def _stated_step(darker: Frame, brighter: Frame) -> float | None:

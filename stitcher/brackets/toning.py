@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.brackets.ghosts import brightest
+from stitcher.brackets.frames import greatest
 from stitcher.brackets.merging import ROOT, Bracket
 
 _SPACING = 0.25
@@ -21,12 +21,13 @@ _LEVELS = np.arange(-40, _SPACING, _SPACING)
 """In stops below the most that a merged view can hold."""
 
 _FULL = np.iinfo(np.uint16).max
-_SHADOW, _KEY = 0.1, 0.42  # the stored values for the darkest of the scene, and for its median
+_SHADOW, _KEY, _WHITE = 0.1, 0.42, 0.94  # stored values: for the scene's darkest, median and brightest
 _DARKEST, _BRIGHTEST = 0.01, 0.9995  # shares of the picture: what lies beyond them may be lost
 _LEAST_SLOPE = 0.15
 _LIKE = 2.0  # in stops: the standard deviation of what counts as a like brightness
 _REACHES = (0.08, 0.3)  # the standard deviations of the surroundings, in half diagonals of a photo
 _DETAIL = 0.9  # how much of the contrast that the curve took is put back
+_SATURATION = (0.1, 0.5), (0.6, 1)  # at these slopes of the curve, these shares of colour are kept
 _KNEE = 0.6  # of white's light: above it, values approach white and do not clip
 
 
@@ -36,6 +37,8 @@ class Tones:
 
     gains: np.ndarray
     """(levels * rows, columns, 2): a factor on the root for each level and node, and the next level's."""
+    saturations: np.ndarray
+    """For each level. Colours that kept their strength where contrast is lost would look garish."""
     stored: np.ndarray
     """From 0 to 1, for each value of a root after its gain. White's root is half the range."""
 
@@ -49,7 +52,9 @@ class Tones:
             cv2.remap(self.gains, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
         )
         gain = below + (above - below) * (level - whole)
-        return cv2.multiply(roots, cv2.merge([gain] * 3), dtype=cv2.CV_16U)
+        colour = gain * self.saturations[whole.astype(np.uint8)]
+        grey = (gain - colour) * cv2.cvtColor(roots, cv2.COLOR_RGB2GRAY)
+        return cv2.add(roots * cv2.merge([colour] * 3), cv2.merge([grey] * 3), dtype=cv2.CV_16U)
 
 
 def median_root(roots: np.ndarray, areas: np.ndarray) -> float:
@@ -70,7 +75,7 @@ def fit_tones(
     key = np.clip(_KEY, *(np.median([own.study.medians[end] for own in brackets]) for end in (0, -1)))
     key = key.clip(2 * _SHADOW, 0.7)
     counts = _histograms(_level(roots), areas, nodes.shape[:2])
-    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, 0.96])))
+    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, _WHITE])))
     differences = _LEVELS - _LEVELS[:, None]
     likeness = np.exp(-0.5 * (differences / _LIKE) ** 2)
     # What the curve took from the contrast between a pixel at each level and a neighbour at each other.
@@ -87,13 +92,14 @@ def fit_tones(
     light = (np.arange(_FULL + 1) / (_FULL / 2)).clip(1e-6) ** ROOT
     over = np.maximum(light - _KNEE, 0)
     light += (1 - _KNEE) * np.tanh(over / (1 - _KNEE)) - over
-    return Tones(pairs.reshape(-1, nodes.shape[1], 2), response.stored(np.log2(light)))
+    saturations = np.interp(np.gradient(curve, _SPACING), *_SATURATION).astype(np.float32)
+    return Tones(pairs.reshape(-1, nodes.shape[1], 2), saturations, response.stored(np.log2(light)))
 
 
 def _level(roots: np.ndarray) -> np.ndarray:
     """Each pixel's place among the levels. Its brightest colour counts, so that a pure one does not clip."""
     root = cv2.addWeighted(
-        cv2.cvtColor(roots, cv2.COLOR_RGB2GRAY), 0.5, brightest(roots), 0.5, 1, dtype=cv2.CV_32F
+        cv2.cvtColor(roots, cv2.COLOR_RGB2GRAY), 0.5, greatest(roots), 0.5, 1, dtype=cv2.CV_32F
     )
     level = (np.log2(root * (1 / _FULL)) * ROOT - float(_LEVELS[0])) / _SPACING
     return level.clip(0, len(_LEVELS) - 1)

@@ -1,14 +1,16 @@
 """Sources that are merged from the frames of a bracket."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from stitcher.brackets.merging import Bracket, prepare
-from stitcher.brackets.study import middle, shared_area, study_all
+from stitcher.brackets.study import middle, study_all
 from stitcher.model.alignment import Alignment
 from stitcher.photos.decode import Raster
-from stitcher.rendering.sources import Source
+from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.sources import Source, shrink
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,11 @@ class Merged(Source):
     bracket: Bracket
 
     def read(self, most_reduction: float) -> Raster:
-        return self.bracket.merge(most_reduction, self.photo.mask)
+        raster = self.bracket.merge(most_reduction)
+        return shrink(raster, 0.5 ** math.floor(math.log2(max(most_reduction * raster.scale.min(), 1))))
+
+    def loaded_bytes(self, canvas: Canvas) -> float:
+        return super().loaded_bytes(canvas) * 16 / self.photo.bits
 
 
 def merge_brackets(sources: Sequence[Source], alignment: Alignment, merge: bool) -> list[Source]:
@@ -36,7 +42,7 @@ def merge_brackets(sources: Sequence[Source], alignment: Alignment, merge: bool)
         return [middle(study.frames) for study in studies]
     return [
         Merged(
-            replace(view.photo, mask=shared_area(study.frames)),
+            replace(view.photo, mask=bracket.mask),
             view.camera,
             view.profile,
             view.image,

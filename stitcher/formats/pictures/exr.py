@@ -15,7 +15,7 @@ _ROWS = 128  # at a time
 
 def write_exr(file: BinaryIO, picture: Picture) -> None:
     """The picture is in float16, with sRGB's primaries. Alpha is multiplied in, as the format asks."""
-    import Imath
+    import Imath  # type: ignore[import-untyped]
     import OpenEXR
 
     names, path = "RGBA"[: picture.channels], os.fsencode(file.name)
