@@ -63,7 +63,7 @@ def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:
 
 
 def _opaque(picture: Picture) -> float:
-    return np.iinfo(picture.dtype).max if np.issubdtype(picture.dtype, np.integer) else 1
+    return 1 if picture.dtype == np.float16 else 256 ** np.dtype(picture.dtype).itemsize - 1
 
 
 def _reduced(sums: np.ndarray, factor: int) -> np.ndarray:

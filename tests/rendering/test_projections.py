@@ -4,11 +4,26 @@ import sys
 import numpy as np
 import pytest
 
-from stitcher.model.coverage import is_closed
+from stitcher.model.coverage import is_closed, sees
 from stitcher.model.errors import InputError
+from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import RenderOptions
-from stitcher.model.projections import Surface, choose_projection, place_surface
-from tests.rendering.views import PAIR, RING, SPHERE, expected, flat, psnr, render, tripod, views
+from stitcher.model.projections import choose_projection, place_surface
+from stitcher.model.surface import Surface
+from tests.rendering.test_fill import rays_of, sphere
+from tests.rendering.views import (
+    PAIR,
+    RING,
+    SPHERE,
+    canvas_rays,
+    expected,
+    flat,
+    psnr,
+    render,
+    tripod,
+    views,
+)
+from tests.scenes import photograph, rotation
 
 NAMES = ["plane", "cylindrical", "spherical", "mercator", "stereographic", "panini"]
 OVER_THE_TOP = [(0, pitch) for pitch in range(-120, 121, 40)]
@@ -77,6 +92,42 @@ def test_panini_shows_270_degrees_of_a_sphere():
     panorama = render(images, cameras, **options)
     assert panorama.shape[:2] == (787, 1574)
     assert psnr(panorama, expected(images, cameras, **options)) > 35
+
+
+def fisheyes(degrees, aims):
+    K = Fisheye.centred(200, 200, 96 / np.radians(degrees / 2)).K
+    circle = np.array([99.5, 99.5, 96])
+    return [Fisheye(200, 200, K, world_from_camera=rotation(*aim), circle=circle) for aim in aims]
+
+
+@pytest.mark.parametrize(
+    ("degrees", "aims"),
+    [
+        (195, [(0, 0), (180, 0.3)]),
+        (220, [(0, 90), (0, -90)]),
+        (180, [(0, 3), (90, -3), (180, 3), (270, -3)]),
+        (220, [(10, 0), (130, 5), (250, 0)]),
+    ],
+)
+def test_fisheyes_that_cover_the_sphere_give_all_of_it(degrees, aims):
+    cameras = fisheyes(degrees, aims)
+    assert choose_projection(cameras) == "spherical"
+    smooth = (128 + 100 * np.sin(4 * rays_of(sphere(256)))).astype(np.uint8)
+    panorama = render([photograph(smooth, camera) for camera in cameras], cameras, width=256)
+    assert panorama.shape == smooth.shape
+    assert psnr(panorama, smooth) > 36
+
+
+@pytest.mark.parametrize("degrees", [120, 180, 220])
+@pytest.mark.parametrize("name", ["auto", "stereographic", "panini"])
+def test_an_open_pair_of_fisheyes_is_centred_and_whole(degrees, name):
+    cameras = fisheyes(degrees, [(130, 0), (170, 0)])
+    surface = place_surface(name, cameras)
+    assert surface.project(rotation(150)[:, 2]) == pytest.approx([0, 0], abs=0.01)
+    images, options = flat(cameras, 90), {"projection": name, "width": 120, "crop": False}
+    rays = canvas_rays(images, cameras, **options)
+    covered = sees(cameras[0], rays) | sees(cameras[1], rays)
+    assert np.mean((render(images, cameras, **options)[..., 3] > 0) != covered) < 0.01
 
 
 def test_a_long_telephoto_strip_is_not_stretched_on_a_plane():

@@ -93,10 +93,10 @@ def _write_tiles(file: BinaryIO, picture: Picture, tags: Tags) -> None:
 
 
 def _tags(picture: Picture, metadata: Metadata) -> Tags:
-    tags = metadata.tags() | {
+    tags: Tags = metadata.tags() | {
         Base.ImageWidth: picture.width,
         Base.ImageLength: picture.height,
-        Base.BitsPerSample: (np.iinfo(picture.dtype).bits,) * picture.channels,
+        Base.BitsPerSample: (8 * np.dtype(picture.dtype).itemsize,) * picture.channels,
         Base.PhotometricInterpretation: _RGB,
         Base.SamplesPerPixel: picture.channels,
         Base.PlanarConfiguration: 1,
