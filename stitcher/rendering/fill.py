@@ -23,7 +23,7 @@ from stitcher.rendering.sources import fill_from_nearest
 _COARSE_PIXELS = 500_000
 _SWEEPS = 4  # of smoothing on each coarse level. Fewer leave the pyramid's blocks visible
 _MARGIN_CELLS = 4  # of the small copy: more than the fine levels reach
-_MOST_IN_MEMORY = 64 << 20  # bytes of the tiles on a rim, which wait until all the photos are drawn
+_MOST_IN_MEMORY = 16 << 20  # bytes of the tiles on a rim, which wait until all the photos are drawn
 
 
 def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:

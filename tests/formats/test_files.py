@@ -51,7 +51,7 @@ def test_lossless_formats_hold_the_array(tmp_path, monkeypatch, name, bits, crop
     monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
     monkeypatch.setattr(tiff, "_BYTES_A_STRIP", 30_000)
     if name == "large.tif":
-        monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
+        monkeypatch.setattr(tiff, "_MOST_IN_STRIPS", 0)
     options = RenderOptions(crop=crop)
     rendered = planned(photos(bits), CAMERAS, options).write(tmp_path / name)
     array = planned(photos(bits), CAMERAS, options).array()
@@ -83,7 +83,9 @@ def test_jpeg_in_strips_decodes_as_jpeg_in_one_piece(monkeypatch, quality, sampl
     assert Image.open(file).size == (333, 411)
 
 
-@pytest.mark.parametrize(("name", "dtype", "channels"), [("a.jpg", "u1", 3), ("a.png", "u2", 4)])
+@pytest.mark.parametrize(
+    ("name", "dtype", "channels"), [("a.jpg", "u1", 3), ("a.png", "u2", 4), ("a.tif", "u1", 4)]
+)
 def test_a_picture_that_waits_on_disk_gives_the_same_file(tmp_path, monkeypatch, name, dtype, channels):
     monkeypatch.setattr(jpeg, "_BLOCKS_A_STRIP", 50)
     monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
@@ -127,7 +129,7 @@ def test_a_spool_gives_back_any_rectangle(left, top, width, height):
 
 @pytest.mark.parametrize("big", [False, True])
 def test_tiff_becomes_bigtiff_past_the_classic_limit(tmp_path, monkeypatch, big):
-    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(tiff, "_MOST_IN_STRIPS", 0)
     if big:
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
     options = RenderOptions(width=700)

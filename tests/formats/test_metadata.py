@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageCms
 from PIL.ExifTags import GPS, IFD, Base
 
-from stitcher.formats.pictures import spool, tiff
+from stitcher.formats.pictures import tiff
 from stitcher.formats.pictures.directories import exif_bytes
 from stitcher.formats.pictures.metadata import panorama_exif
 from stitcher.model.options import RenderOptions
@@ -60,7 +60,7 @@ def saved(folder, cameras):
 def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
     if name == "big.tif":
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
-        monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
+        monkeypatch.setattr(tiff, "_MOST_IN_STRIPS", 0)
     cameras = tripod([(yaw, 10) for yaw, _ in RING])
     rendered = planned(saved(tmp_path, cameras), cameras, RenderOptions()).write(tmp_path / name)
     (tags,) = json.loads(subprocess.check_output(["exiftool", "-json", "-n", rendered.path]))

@@ -26,17 +26,17 @@ def check_output(path: Path, width: int | None, inputs: Iterable[Path]) -> None:
 
 def write_picture(path: Path, picture: Picture, metadata: Metadata, quality: int) -> None:
     """Write the file atomically. The picture's depth and channels must be ones that the format has."""
-    kind = check_format(path, picture.width, picture.height)
+    kind, folder = check_format(path, picture.width, picture.height), path.resolve().parent
     with atomic_write(path) as file:
         if kind is TIFF:
-            write_tiff(file, picture, metadata)
+            write_tiff(file, picture, metadata, folder)
         elif kind is EXR:
             write_exr(file, picture)
         elif kind is JPEG:
-            with in_rows(picture, path.resolve().parent) as rows:
+            with in_rows(picture, folder) as rows:
                 write_jpeg(file, picture, rows, metadata, quality)
         elif kind is PNG:
-            with in_rows(picture, path.resolve().parent) as rows:
+            with in_rows(picture, folder) as rows:
                 write_png(file, picture, rows, metadata)
         else:
             _write_webp(file, picture.assemble(), metadata, quality)

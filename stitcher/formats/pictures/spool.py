@@ -10,7 +10,7 @@ import numpy as np
 
 from stitcher.formats.pictures.picture import Picture, Tile
 
-_MOST_IN_MEMORY = 256 << 20  # bytes. Up to here the file would cost time, and save little
+_MOST_IN_MEMORY = 64 << 20  # bytes. A file that stays in the cache is no slower, but here would save little
 
 Rows = Callable[[int, int], np.ndarray]
 """Gives a picture's rows from a top to before a bottom. Any thread may call it."""
@@ -54,10 +54,6 @@ def spooled(picture: Picture, folder: Path | None = None, in_memory: int = 1) ->
         yield Spool(picture, file)
 
 
-def fits_in_memory(picture: Picture) -> bool:
-    return picture.row_bytes * picture.height <= _MOST_IN_MEMORY
-
-
 @contextmanager
 def in_rows(picture: Picture, folder: Path) -> Iterator[Rows]:
     """Use up the tiles, for a format that is written from top to bottom.
@@ -65,7 +61,7 @@ def in_rows(picture: Picture, folder: Path) -> Iterator[Rows]:
     Photos are drawn from left to right, so no row is complete until nearly all are. A large picture waits
     beside its output, in `folder`, since the system's own temporary folder may itself be in memory.
     """
-    if fits_in_memory(picture):
+    if picture.row_bytes * picture.height <= _MOST_IN_MEMORY:
         pixels = picture.assemble()
         yield lambda top, bottom: pixels[top:bottom]
         return

@@ -1,10 +1,11 @@
-"""TIFF: in strips, as EXIF's standard has it, or else, if too large for memory, in tiles and streamed.
+"""TIFF: in strips, as EXIF's standard has it, or else, if very large, in tiles.
 
 TIFF lets tiles lie in the file in any order, which is how they are finished. The libraries take them only
 row by row, and write no EXIF directory.
 """
 
 from itertools import accumulate, islice
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -14,31 +15,37 @@ from stitcher.formats.pictures.deflate import compressor, differences
 from stitcher.formats.pictures.directories import Tags, directories, header
 from stitcher.formats.pictures.metadata import Metadata
 from stitcher.formats.pictures.picture import Picture, Tile
-from stitcher.formats.pictures.spool import fits_in_memory
+from stitcher.formats.pictures.spool import Rows, in_rows
 from stitcher.parallel import core_count, in_threads
 
 _CLASSIC_LIMIT = 2**32 - 2**25  # offsets have 32 bits, and the directory comes last
+_MOST_IN_STRIPS = 512 << 20  # bytes. Tiles need no spool, and let a viewer read a part of a huge picture
 _BYTES_A_STRIP = 1 << 19
 _UNCOMPRESSED, _LZW, _DEFLATE = 1, 5, 8
 _RGB, _HORIZONTAL_DIFFERENCES, _UNASSOCIATED_ALPHA = 2, 2, 2
 
 
-def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata) -> None:
-    (_write_strips if fits_in_memory(picture) else _write_tiles)(file, picture, _tags(picture, metadata))
+def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata, folder: Path) -> None:
+    """`folder` is as for `in_rows`."""
+    if picture.row_bytes * picture.height > _MOST_IN_STRIPS:
+        _write_tiles(file, picture, _tags(picture, metadata))
+    else:
+        with in_rows(picture, folder) as rows:
+            _write_strips(file, picture, rows, _tags(picture, metadata))
 
 
-def _write_strips(file: BinaryIO, picture: Picture, tags: Tags) -> None:
+def _write_strips(file: BinaryIO, picture: Picture, pixels: Rows, tags: Tags) -> None:
     """Deflate is no part of TIFF 6. LZW does as well on 8 bits, but would make 16 larger than they are."""
     from imagecodecs import lzw_encode
 
-    pixels, rows = picture.assemble(), max(_BYTES_A_STRIP // picture.row_bytes, 1)
+    rows = max(_BYTES_A_STRIP // picture.row_bytes, 1)
     tops, start = range(0, picture.height, rows), len(header(0))
     tags = tags | {Base.RowsPerStrip: rows, Base.Compression: _UNCOMPRESSED}
     if is_compressed := picture.dtype == np.uint8:
         tags |= {Base.Compression: _LZW, Base.Predictor: _HORIZONTAL_DIFFERENCES}
 
     def encode(top: int) -> bytes:
-        strip = pixels[top : top + rows]
+        strip = pixels(top, top + rows)
         return bytes(lzw_encode(differences(strip))) if is_compressed else strip.astype("<u2").tobytes()
 
     def directory(first: int, sizes: list[int]) -> bytes:
