@@ -155,6 +155,23 @@ def test_a_video_or_a_flat_scene_is_not_written(tmp_path):
     assert not (tmp_path / "p.pto").exists()
 
 
+def test_brackets_are_stacks(tmp_path):
+    plain = alignment_in(tmp_path, LENS.resized(64, 48), ["0.jpg", "1.jpg"])
+    frames = [(0, 0), (1, 1), (0, 0), (1, 1), (0, None)]
+    images = tuple(replace(plain.images[index], bracket=bracket) for index, bracket in frames)
+    (path,) = stitcher.save_project(replace(plain, images=images), tmp_path / "p.pto")
+    assert [image.bracket for image in stitcher.load_project(path).images] == [0, 1, 0, 1, None]
+
+
+@pytest.mark.parametrize(
+    ("second", "bracket"),
+    [("y1 j=0 Eev9", 0), ("y1 j0 Eev9", None), ("y1 j=0 Eev7.3", None), ("y30 j=0 Eev9", None)],
+)
+def test_a_stack_is_a_bracket_only_if_it_looks_like_one(tmp_path, second, bracket):
+    text = "".join(f'i w64 h48 f0 v50 {own} n"a.jpg"\n' for own in ("y0 j0 Eev7", second))
+    assert [image.bracket for image in load(tmp_path, text.encode()).images] == [bracket] * 2
+
+
 def test_a_chosen_view_becomes_the_middle_of_hugins_canvas(tmp_path):
     plain = alignment_in(tmp_path, LENS.resized(64, 48), ["0.jpg"])
     chosen = replace(plain, panoramas=(Panorama("plane", False, 0, view=(20, 10, 5)),))

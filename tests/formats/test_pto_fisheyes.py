@@ -7,7 +7,8 @@ import pytest
 from PIL import Image
 
 import stitcher
-from stitcher import Alignment, Panorama
+from stitcher import Alignment, Pair, Panorama
+from stitcher.model.dual_fisheye import DualFisheye
 from stitcher.model.fisheye import Fisheye
 from tests.formats.test_pto import hugins_rays, needs_hugin
 from tests.formats.test_pto_masks import covered_by_nona, covered_by_us, differ_only_at_edges
@@ -75,10 +76,15 @@ def test_pano_trafo_maps_pixels_as_we_do_and_they_come_back(tmp_path, curve, deg
     assert np.abs(back.pixels(rays @ back.world_from_camera) - pixels).max() < 1
 
 
-def test_the_two_circles_of_a_360_camera_are_two_images(tmp_path):
-    cameras = [fisheye("equisolid", 195, (3000, 1500), (x, 750, 740)) for x in (750, 2250)]
-    _, path = saved(tmp_path, *cameras)
-    assert max(pixels_off(path, number, camera) for number, camera in enumerate(cameras)) < 0.5
+def test_the_two_circles_of_a_360_camera_are_two_images_with_their_control_points(tmp_path):
+    front, back = (fisheye("equisolid", 195, (3000, 1500), (x, 750, 740)) for x in (750, 2250))
+    back = replace(back, world_from_camera=front.world_from_camera @ rotation(179, 1))
+    alignment, path = saved(tmp_path, DualFisheye.of(front, back))
+    assert max(pixels_off(path, number, camera) for number, camera in enumerate([front, back])) < 0.5
+
+    pair = Pair(0, 0, 1, 1, np.eye(3), 0.01, 0, 0, True, "", np.array([[1440.0, 700, 1560, 710]]))
+    stitcher.save_project(replace(alignment, pairs=(pair,)), path)
+    assert "\nc n0 N1 x1440.000 y700.000 X1560.000 Y710.000 t0" in path.read_text()
 
 
 @pytest.mark.parametrize("tolerance", [0.5, 0.01], ids=["as a crop", "as a mask"])

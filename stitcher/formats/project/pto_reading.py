@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,6 +39,8 @@ _PROJECTIONS: dict[str, Projection] = {
     "16": "panini",
     "19": "panini",
 }
+_ONE_DIRECTION = np.cos(np.radians(10))  # a hand-held bracket wanders less
+_LEAST_STOPS = 1  # automatic exposure varies by less in one direction
 _PLAIN_PANINI = '"100 0 0"'  # the parameters of Hugin's general one
 
 
@@ -87,7 +90,24 @@ def _images(script: Script, folder: Path) -> tuple[list[Image], float]:
         worst = max(worst, error)
     for number, mask in usable_areas(script, cameras, crops).items():
         images[number] = _upright(sources[number], cameras[number], mask)
+    for bracket, frames in enumerate(_brackets(script, cameras)):
+        images |= {number: replace(images[number], bracket=bracket) for number in frames}
     return [images[number] for number in sources], worst
+
+
+def _brackets(script: Script, cameras: dict[int, Camera]) -> Iterator[list[int]]:
+    """The stacks whose frames look one way, unless they are said to be exposed alike.
+
+    A stack's frames are linked. Its number says nothing, as Hugin may give 0 to all.
+    """
+    stacks: dict[int, list[int]] = {}
+    for number in cameras:
+        stacks.setdefault(script.owner(number, "j"), []).append(number)
+    for frames in (frames for frames in stacks.values() if len(frames) > 1):
+        axes = np.array([cameras[number].world_from_camera[:, 2] for number in frames])
+        stops = [script.value(number, "Eev", 0) for number in frames]
+        if (axes @ axes.T).min() > _ONE_DIRECTION and (not any(stops) or np.ptp(stops) >= _LEAST_STOPS):
+            yield frames
 
 
 def _source(script: Script, number: int, folder: Path) -> Path:

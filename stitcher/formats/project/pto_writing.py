@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -35,63 +37,65 @@ def _check_still(name: object, frame: int | None) -> None:
         raise InputError(f"{name}: a .pto file cannot name a frame of a video; save a .json project")
 
 
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """One of Hugin's images: a photo as it is stored, or one circle of a 360 camera's."""
+
+    index: int
+    """In the alignment."""
+    camera: Camera
+    mask: np.ndarray | None
+    stack: object
+    """Equal for the frames of a bracket."""
+
+
 def to_pto(alignment: Alignment, panorama: int, path: Path) -> str:
     """With the whole sphere as the canvas, at the photos' resolution."""
     if alignment.panoramas[panorama].motion == "flat":
-        raise InputError(
-            f"{path}: a .pto file holds a camera that turned, and this scene is flat; save a .json"
-        )
+        raise InputError(f"{path}: a .pto file is for a turning camera, and this scene is flat; save a .json")
     view_from_world = world_from_view(alignment.panoramas[panorama].view or AHEAD).T
-    members, paths = alignment.members(panorama), alignment.paths
-    height = round(math.pi * np.median([alignment.images[index].camera.focal for index in members]))
+    entries = [entry for index in alignment.members(panorama) for entry in _entries(alignment, index, path)]
+    height = round(math.pi * np.median([entry.camera.focal for entry in entries]))
     lines = [
         "# hugin project file",
         "#hugin_ptoversion 2",
         f'p f2 w{2 * height} h{height} v360 E0 R0 n"TIFF_m c:LZW r:CROP"',
         "m i0",
     ]
-    stored: dict[int, Camera] = {}
-    first_with: dict[HuginLens, int] = {}
-    masks, worst = [], 0.0
-    for number, index in enumerate(members):
-        image = alignment.images[index]
-        _check_still(paths[index], image.frame)
-        photo = open_photo(paths[index])
-        check_for_pto(photo, path)
-        quarters = QUARTERS[photo.exif.orientation]
-        stored[index] = camera = image.camera.turned(-quarters)
-        lens, world_from_camera, error = to_hugin(camera)
+    first_with: dict[object, int] = {}
+    masks, worst, paths = [], 0.0, alignment.paths
+    for number, entry in enumerate(entries):
+        lens, world_from_camera, error = to_hugin(entry.camera)
         worst = max(worst, error)
-        first = first_with.setdefault(lens, number)
+        first, first_frame = first_with.setdefault(lens, number), first_with.setdefault(entry.stack, number)
         optics = " ".join(
             f"{key}={first}" if first < number else f"{key}{getattr(lens, key):.12f}" for key in "vabcde"
         )
+        stack = f"j={first_frame}" if first_frame < number else f"j{number}"
         yaw, pitch, roll = view_of(view_from_world @ world_from_camera)
-        aim, name = f"y{yaw:.10f} p{pitch:.10f} r{roll:.10f}", relative_name(paths[index], path.parent)
-        crop, polygons = _crop_and_masks(
-            camera, lens, None if image.mask is None else np.rot90(image.mask, quarters)
-        )
-        lines.append(f'i w{lens.w} h{lens.h} f{lens.f} {optics} {aim}{crop} n"{name}"')
+        aim, name = f"y{yaw:.10f} p{pitch:.10f} r{roll:.10f}", relative_name(paths[entry.index], path.parent)
+        crop, polygons = _crop_and_masks(entry.camera, lens, entry.mask)
+        lines.append(f'i w{lens.w} h{lens.h} f{lens.f} {optics} {aim} {stack}{crop} n"{name}"')
         masks += [f'k i{number} t0 p"{" ".join(f"{x:.1f}" for x in own.ravel())}"' for own in polygons]
+    lines += [f"v y{number} p{number} r{number}" for number in range(1, len(entries))]
 
-    lines += [f"v y{number} p{number} r{number}" for number in range(1, len(members))]
-    for pair in alignment.pairs:
-        if pair.a in stored and pair.b in stored:
-            in_a = _stored_pixels(pair.control_points[:, :2], alignment.images[pair.a].camera, stored[pair.a])
-            in_b = _stored_pixels(pair.control_points[:, 2:], alignment.images[pair.b].camera, stored[pair.b])
-            lines += [
-                f"c n{members.index(pair.a)} N{members.index(pair.b)} x{x:.3f} y{y:.3f} X{u:.3f} Y{v:.3f} t0"
-                for x, y, u, v in np.hstack([in_a, in_b])
-            ]
     if worst > TOLERANCE_PX:
-        message = (
-            f"{path}: Hugin's lens model cannot express this lens exactly: it is up to {worst:.1f} px off"
-        )
-        warnings.warn(message, StitchWarning, stacklevel=2)
-    if any((mask := alignment.images[index].mask) is not None and OVERLAID in mask for index in members):
-        message = f"{path}: Hugin cannot keep an area, such as a stamp, as a last resort, and may show it"
-        warnings.warn(message, StitchWarning, stacklevel=2)
-    return "\n".join(lines + masks) + "\n"
+        _warn(f"{path}: Hugin's lens model cannot express this lens exactly: it is up to {worst:.1f} px off")
+    if any(entry.mask is not None and OVERLAID in entry.mask for entry in entries):
+        _warn(f"{path}: Hugin cannot keep an area, such as a stamp, as a last resort, and may show it")
+    return "\n".join([*lines, *_control_points(alignment, entries), *masks]) + "\n"
+
+
+def _entries(alignment: Alignment, index: int, path: Path) -> list[_Entry]:
+    image, source = alignment.images[index], alignment.paths[index]
+    _check_still(source, image.frame)
+    photo = open_photo(source)
+    check_for_pto(photo, path)
+    quarters = QUARTERS[photo.exif.orientation]
+    mask = None if image.mask is None else np.rot90(image.mask, quarters)
+    stack = ("photo", index) if image.bracket is None else ("bracket", image.bracket)
+    parts = image.camera.turned(-quarters).parts()
+    return [_Entry(index, camera, mask, (*stack, part)) for part, camera in enumerate(parts)]
 
 
 def _crop_and_masks(camera: Camera, lens: HuginLens, mask: np.ndarray | None) -> tuple[str, list[np.ndarray]]:
@@ -105,5 +109,29 @@ def _crop_and_masks(camera: Camera, lens: HuginLens, mask: np.ndarray | None) ->
     return f" S{x - radius:.0f},{x + radius:.0f},{y - radius:.0f},{y + radius:.0f}", polygons
 
 
-def _stored_pixels(pixels: np.ndarray, upright: Camera, stored: Camera) -> np.ndarray:
-    return stored.pixels(upright.bearings(pixels) @ upright.world_from_camera.T @ stored.world_from_camera)
+def _control_points(alignment: Alignment, entries: list[_Entry]) -> Iterator[str]:
+    numbers: dict[int, list[int]] = {}
+    for number, entry in enumerate(entries):
+        numbers.setdefault(entry.index, []).append(number)
+
+    def as_stored(index: int, pixels: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Each pixel's entry, which is that of the nearest lens, and its place there."""
+        upright = alignment.images[index].camera
+        rays = upright.bearings(pixels) @ upright.world_from_camera.T
+        parts = np.argmin([np.linalg.norm(pixels - own.K[:2, 2], axis=1) for own in upright.parts()], axis=0)
+        cameras = [entries[number].camera for number in numbers[index]]
+        places = [camera.pixels(rays @ camera.world_from_camera) for camera in cameras]
+        return [(numbers[index][part], places[part][row]) for row, part in enumerate(parts)]
+
+    for pair in alignment.pairs:
+        if pair.a in numbers and pair.b in numbers:
+            ends = (
+                as_stored(pair.a, pair.control_points[:, :2]),
+                as_stored(pair.b, pair.control_points[:, 2:]),
+            )
+            for (a, (x, y)), (b, (u, v)) in zip(*ends, strict=True):
+                yield f"c n{a} N{b} x{x:.3f} y{y:.3f} X{u:.3f} Y{v:.3f} t0"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, StitchWarning, stacklevel=3)
