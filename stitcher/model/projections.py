@@ -79,7 +79,9 @@ def _natural_view(name: str, cameras: Sequence[Camera]) -> tuple[View, bool]:
     if name in ("plane", "stereographic"):
         return _plane_view(cameras), False
     if name in ("cylindrical", "mercator") and is_vertical_sweep(cameras):
-        return (0.0, -(_middle_degrees(cameras, _SWAP_X_AND_Y) or 0.0), 0.0), True
+        view = (0.0, -(_middle_degrees(cameras, _SWAP_X_AND_Y) or 0.0), 0.0)
+        if _degrees_from_equator(_placed(name, view, transverse=True), cameras) <= _CYLINDER_LIMIT:
+            return view, True  # else they are fisheyes, which show the ends of any axis
     return (_middle_degrees(cameras) or 0.0, 0.0, 0.0), False
 
 
