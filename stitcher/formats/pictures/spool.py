@@ -50,7 +50,7 @@ def spooled(picture: Picture, folder: Path | None = None, in_memory: int = 1) ->
     """An empty spool. Past `in_memory` bytes it moves to a nameless file in `folder`."""
     import tempfile
 
-    with tempfile.SpooledTemporaryFile(in_memory, dir=folder) as file:
+    with tempfile.SpooledTemporaryFile(in_memory, dir=str(folder) if folder else None) as file:
         yield Spool(picture, file)
 
 

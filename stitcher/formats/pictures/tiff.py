@@ -46,7 +46,9 @@ def _write_strips(file: BinaryIO, picture: Picture, pixels: Rows, tags: Tags) ->
 
     def encode(top: int) -> bytes:
         strip = pixels(top, top + rows)
-        return bytes(lzw_encode(differences(strip))) if is_compressed else strip.astype("<u2").tobytes()
+        if is_compressed:
+            return bytes(lzw_encode(differences(strip).tobytes()))
+        return strip.astype("<u2").tobytes()
 
     def directory(first: int, sizes: list[int]) -> bytes:
         offsets = tuple(accumulate(sizes[:-1], initial=first))

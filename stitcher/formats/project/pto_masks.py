@@ -129,4 +129,4 @@ def _seen_by(camera: Camera, other: Camera, region: np.ndarray) -> np.ndarray:
     grid = np.stack(np.meshgrid(_centres(_GRID, camera.width), _centres(_GRID, camera.height)), axis=-1)
     pixels = _carried(grid.reshape(-1, 2), camera, other.resized(*region.shape[::-1])).reshape(grid.shape)
     positions = cv2.resize(np.nan_to_num(pixels, nan=-1e6).astype(np.float32), _shape(camera)[::-1])
-    return cv2.remap(region.view(np.uint8), *cv2.split(positions), cv2.INTER_NEAREST).view(bool)
+    return cv2.remap(region.view(np.uint8), positions, None, cv2.INTER_NEAREST).view(bool)
