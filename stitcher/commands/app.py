@@ -9,6 +9,7 @@ import typer
 
 from stitcher import __version__
 from stitcher.commands.console import say
+from stitcher.commands.flags import GroupedCommand
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 
 _COMMANDS = ("stitch", "align", "render", "batch", "solve", "verify", "compare", "evaluate")
@@ -23,7 +24,7 @@ def _program(arguments: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command()(command)
+            app.command(cls=GroupedCommand)(command)
     return app
 
 
@@ -55,7 +56,7 @@ def run(arguments: list[str]) -> int:
         except StitchError as error:
             return _fail(error, 1)
         except MemoryError:
-            return _fail("out of memory; give a smaller --width, or write a .tif, which is streamed", 1)
+            return _fail("out of memory; give a smaller --width, or write no WebP, which is held whole", 1)
 
 
 def _fail(message: object, status: int) -> int:

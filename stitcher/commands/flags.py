@@ -3,12 +3,13 @@
 from dataclasses import Field
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from stitcher.model.keywords import with_keywords
-from stitcher.model.options import About
+from stitcher.model.options import COMMON, GROUPS, About
 
 Photos = Annotated[
     list[Path], Argument(metavar="PHOTO_OR_FOLDER...", help="Photos, folders or wildcards, in any order.")
@@ -28,9 +29,26 @@ Report = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
+class GroupedCommand(TyperCommand):
+    """Lists its options in groups, in plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *GROUPS)}
+        for own in self.get_params(ctx):
+            is_argument = own.param_type_name == "argument"
+            group = "Arguments" if is_argument else getattr(own, "rich_help_panel", None) or COMMON
+            groups[group] += filter(None, [own.get_help_record(ctx)])
+        for name, records in groups.items():
+            if records:
+                with formatter.section(name):
+                    formatter.write_dl(records)
+
+
 def _flag(field: Field, kind: object, about: About) -> object:
     names = [f"--{field.name}"] if field.default is False else []  # which needs no --no-... beside it
-    return Annotated[kind, Option(*names, help=about.help, metavar=about.metavar)]
+    return Annotated[
+        kind, Option(*names, help=about.help, metavar=about.metavar, rich_help_panel=about.group)
+    ]
 
 
 with_flags = partial(with_keywords, annotate=_flag)

@@ -144,5 +144,5 @@ def within_reach(pixels: np.ndarray, points: np.ndarray, camera: Camera) -> np.n
     cell = _REACH * np.hypot(camera.width, camera.height) / 3
     reached = np.zeros((int(camera.width / cell) + 2, int(camera.height / cell) + 2), np.uint8)
     reached[*(points / cell).astype(int).T] = 1
-    reached = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
-    return reached[*(pixels / cell).astype(int).T] > 0
+    grown = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
+    return grown[*(pixels / cell).astype(int).T] > 0

@@ -19,10 +19,20 @@ Blend = Literal["multiband", "feather", "none"]
 MAX_SIDE = 1_000_000
 
 
+GROUPS = COMMON, PHOTOS, VIEW, CHECKS, METHOD = (
+    "Common options",
+    "About the photos",
+    "The view",
+    "Checks and scripts",
+    "The method",
+)
+
+
 @dataclass(frozen=True)
 class About:
-    """An option's help, and the least and the greatest value of a number."""
+    """An option's place in the help, its help, and the least and the greatest value of a number."""
 
+    group: str
     help: str
     metavar: str | None = None
     limits: tuple[float, float] | None = None
@@ -59,24 +69,38 @@ def _fault(value: object, kind: object, about: About) -> str | None:
 
 @dataclass(frozen=True)
 class AlignOptions(Options):
-    features: Annotated[Detector, About("The feature detector.")] = "sift"
-    estimator: Annotated[Estimator, About("What finds a pair's rotation. Only quasar proves it.")] = "quasar"
+    features: Annotated[Detector, About(METHOD, "The feature detector.")] = "sift"
+    estimator: Annotated[Estimator, About(METHOD, "What finds a pair's rotation. Only quasar proves it.")] = (
+        "quasar"
+    )
     solver: Annotated[
-        Solver, About("How QUASAR is solved. sdp and clarabel take only the strongest matches.")
+        Solver, About(METHOD, "How QUASAR is solved. sdp and clarabel take only the strongest matches.")
     ] = "auto"
     calibration: Annotated[
-        Path | None, About("PASSTA's text, OpenCV's YAML, XML or JSON, or a 3x3 matrix.", "FILE")
+        Path | None, About(PHOTOS, "The lens, as OpenCV, ROS, MATLAB or PASSTA save it.", "FILE")
     ] = None
-    focal_px: Annotated[float | None, About("The focal length in pixels.", "F", (1, 1e7))] = None
-    focal_35mm: Annotated[float | None, About("The 35 mm equivalent focal length.", "F", (1, 1e4))] = None
+    focal_px: Annotated[float | None, About(PHOTOS, "The focal length in pixels.", "F", (1, 1e7))] = None
+    focal_35mm: Annotated[
+        float | None, About(PHOTOS, "The 35 mm equivalent focal length.", "F", (1, 1e4))
+    ] = None
     noise_bound: Annotated[
         float | None,
-        About("A true match's largest error, in radians. Default: 0.5% of the diagonal.", "B", (1e-6, 1)),
+        About(
+            METHOD, "A true match's largest error, in radians. Default: 0.5% of the diagonal.", "B", (1e-6, 1)
+        ),
     ] = None
-    lens: Annotated[Lens, About("The kind of lens. dual-fisheye is a 360 camera's two circles.")] = "auto"
-    motion: Annotated[Motion, About("Whether the camera turned, or moved over a flat scene.")] = "auto"
-    mask: Annotated[Path | None, About("An image that is black where no photo is used.", "FILE")] = None
-    save_proofs: Annotated[Path | None, About("Save the proofs, for the verify command.", "FILE.npz")] = None
+    lens: Annotated[Lens, About(PHOTOS, "The kind of lens. dual-fisheye is a 360 camera's two circles.")] = (
+        "auto"
+    )
+    motion: Annotated[Motion, About(PHOTOS, "Whether the camera turned, or moved over a flat scene.")] = (
+        "auto"
+    )
+    mask: Annotated[Path | None, About(PHOTOS, "An image that is black where no photo is used.", "FILE")] = (
+        None
+    )
+    save_proofs: Annotated[
+        Path | None, About(CHECKS, "Save the proofs, for the verify command.", "FILE.npz")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,22 +112,23 @@ class AlignOptions(Options):
 
 @dataclass(frozen=True)
 class RenderOptions(Options):
-    projection: Annotated[Projection, About("auto goes by the angle of view and the sweep.")] = "auto"
+    projection: Annotated[Projection, About(COMMON, "auto goes by the angle of view and the sweep.")] = "auto"
     width: Annotated[
-        int | None, About("The panorama's width. Default: the photos' resolution.", "PX", (16, MAX_SIDE))
+        int | None,
+        About(COMMON, "The panorama's width. Default: the photos' resolution.", "PX", (16, MAX_SIDE)),
     ] = None
-    crop: Annotated[bool, About("Crop to the largest full rectangle, or keep everything.")] = True
-    blend: Annotated[Blend, About("How photos are joined.")] = "multiband"
-    quality: Annotated[int, About("For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92
-    fill: Annotated[bool, About("Paint what no photo covers, in place of cropping it away.")] = False
-    yaw: Annotated[float, About("Turn the view to the right.", "DEGREES", (-360, 360))] = 0.0
-    pitch: Annotated[float, About("Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0
-    roll: Annotated[float, About("Turn the view clockwise.", "DEGREES", (-360, 360))] = 0.0
-    brackets: Annotated[Literal["auto", "off"], About("Whether to merge exposure brackets.")] = "auto"
+    crop: Annotated[bool, About(COMMON, "Crop to the largest full rectangle, or keep everything.")] = True
+    blend: Annotated[Blend, About(METHOD, "How photos are joined.")] = "multiband"
+    quality: Annotated[int, About(COMMON, "For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92
+    fill: Annotated[bool, About(COMMON, "Paint what no photo covers, in place of cropping it away.")] = False
+    yaw: Annotated[float, About(VIEW, "Turn the view to the right.", "DEGREES", (-360, 360))] = 0.0
+    pitch: Annotated[float, About(VIEW, "Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0
+    roll: Annotated[float, About(VIEW, "Turn the view clockwise.", "DEGREES", (-360, 360))] = 0.0
+    brackets: Annotated[Literal["auto", "off"], About(PHOTOS, "Whether to merge exposure brackets.")] = "auto"
 
 
 @dataclass(frozen=True)
 class TellOptions(Options):
-    strict: Annotated[bool, About("Exit with status 1 after any warning or photo left out.")] = False
-    json: Annotated[bool, About("Print the result as JSON.")] = False
-    verbose: Annotated[bool, About("List every pair, also in a large set.")] = False
+    strict: Annotated[bool, About(CHECKS, "Exit with status 1 after any warning or photo left out.")] = False
+    json: Annotated[bool, About(CHECKS, "Print the result as JSON.")] = False
+    verbose: Annotated[bool, About(CHECKS, "List every pair, also in a large set.")] = False

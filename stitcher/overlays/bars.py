@@ -43,7 +43,7 @@ def _outermost(
     a band like it on the opposite side, a caption in it, or the same band in most of the photos.
     """
     sides = [[np.rot90(picture, side) for picture in pictures] for side in range(4)]
-    depths, tones = np.moveaxis([[_band(picture) for picture in side] for side in sides], -1, 0)
+    depths, tones = np.array([[_band(picture) for picture in side] for side in sides]).transpose(2, 0, 1)
     found = (
         depths * (np.roll(depths, 2, axis=0) > 0) * (np.abs(tones - np.roll(tones, 2, axis=0)) <= _SAME_TONE)
     )

@@ -38,7 +38,7 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     labels = cv2.connectedComponents(cv2.dilate((coherence > _NEXT_TO).view(np.uint8), np.ones((1, 3))))[1]
     coherent = np.isin(labels, labels[coherent]) & (coherence > _NEXT_TO)
 
-    mean = np.mean([features[index].plain for index in views], axis=0, dtype=np.float32)
+    mean = np.array([features[index].plain for index in views], np.float32).mean(axis=0)
     contrast = np.abs(mean - cv2.blur(mean, (9, 9)))
     stamps = [
         (core, whole)
@@ -76,7 +76,8 @@ def find_alike(own: Features, model: Features, stamps: np.ndarray) -> np.ndarray
             if min(size) >= _CELL * _WINDOW and size[0] <= found.shape[1] and size[1] <= found.shape[0]:
                 pattern = cv2.merge(list(_slopes(cv2.resize(model.grey[part], size))))
                 scores = cv2.matchTemplate(slopes, pattern, cv2.TM_CCORR) / np.vdot(pattern, pattern)
-                places.append((*cv2.minMaxLoc(scores)[1::2], size))
+                _, highest, _, corner = cv2.minMaxLoc(scores)
+                places.append((highest, corner, size))
         score, (x, y), size = max(places, default=(0, (0, 0), (0, 0)))
         if score > _PRESENT:
             found[y : y + size[1], x : x + size[0]] |= cv2.resize(
@@ -93,7 +94,7 @@ def _different_views(features: Sequence[Features]) -> list[int]:
     # Signs, or a bold stamp would outweigh the scene; and only where there is detail, which clipping removes.
     signs = np.sign(sketches) * (np.abs(sketches) > _DETAIL)
     alike = np.argwhere(np.triu(signs @ signs.T > _SAME_VIEW * (np.abs(signs) @ np.abs(signs).T), 1)).tolist()
-    return [order[first] for first in np.unique(Graph(len(order), alike).labels())[:_MOST_VIEWS]]
+    return [order[first] for first in np.unique(Graph(len(order), map(tuple, alike)).labels())[:_MOST_VIEWS]]
 
 
 def _slopes(grey: np.ndarray) -> np.ndarray:
@@ -124,7 +125,7 @@ def _coherence(total: np.ndarray, slopes: Sequence[np.ndarray]) -> np.ndarray:
 
 def _large(cells: np.ndarray) -> np.ndarray:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(cells.view(np.uint8))
-    return cells & (stats[labels, cv2.CC_STAT_AREA] >= _LEAST_CELLS)
+    return cells & (stats[:, cv2.CC_STAT_AREA] >= _LEAST_CELLS)[labels.astype(int)]
 
 
 def _patches(coherent: np.ndarray, size: tuple[int, int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -47,10 +47,21 @@ class EstimatedLink(Link):
         b_from_a = found.b_from_a
         if a > b:
             a, b, b_from_a, points, given = b, a, b_from_a.T, np.roll(points, 2, 1), np.roll(given, 2, 1)
-        counts = len(found.inliers), int(found.inliers.sum())
-        verdict = found.cost, found.lower_bound, found.certified, found.proof
         return Pair(
-            a, b, *counts, b_from_a, self.noise_bound, *verdict, points, found.evidence, given, found.inliers
+            a=a,
+            b=b,
+            matches=len(found.inliers),
+            inliers=int(found.inliers.sum()),
+            b_from_a=b_from_a,
+            noise_bound=self.noise_bound,
+            cost=found.cost,
+            lower_bound=found.lower_bound,
+            certified=found.certified,
+            proof=found.proof,
+            control_points=points,
+            evidence=found.evidence,
+            points=given,
+            is_inlier=found.inliers,
         )
 
 

@@ -52,7 +52,10 @@ class Source:
         excess = self.reduction(canvas) * float(raster.scale.min())
         if excess < _NEGLIGIBLE_REDUCTION:
             return raster
-        return replace(raster, rgb=cv2.GaussianBlur(raster.rgb, (0, 0), 0.5 * math.sqrt(excess**2 - 1)))
+        return replace(raster, rgb=self.blurred(raster.rgb, 0.5 * math.sqrt(excess**2 - 1)))
+
+    def blurred(self, rgb: np.ndarray, sigma: float) -> np.ndarray:
+        return cv2.GaussianBlur(rgb, (0, 0), sigma)
 
     def loaded_bytes(self, canvas: Canvas) -> float:
         scale = _quick_scale(self.reduction(canvas) / _OVERSAMPLING)

@@ -41,6 +41,11 @@ class Case:
         edges = list(edges)
         if not edges:
             return None
-        between = sum(self.cameras[photo].world_from_camera[:, 2] for photo in edges[0])
+        between = np.sum([aim(self.cameras[photo]) for photo in edges[0]], axis=0)
         x, y, z = (between / max(float(np.linalg.norm(between)), 1e-9)).tolist()
         return Concern(code, message, tuple(sorted({photo for pair in edges for photo in pair})), (x, y, z))
+
+
+def aim(camera: Camera) -> np.ndarray:
+    """The world ray through the middle of the photo, which is not the axis if it was cropped."""
+    return camera.world_from_camera @ camera.bearings(camera.grid(3)[4:5])[0]

@@ -5,7 +5,7 @@ import numpy as np
 from stitcher.model.alignment import Concern
 from stitcher.model.coverage import outline
 from stitcher.model.graph import Graph, edge
-from stitcher.review.case import Case
+from stitcher.review.case import Case, aim
 
 _NEARLY = np.radians(25)  # no one stops this short of a full turn on purpose
 _HORIZON = np.sin(np.radians(45))
@@ -38,9 +38,7 @@ def unjoined_overlap(case: Case) -> Concern | None:
     if len(linked) < _FAR_APART:
         return None
     cameras = [case.cameras[photo] for photo in linked]
-    aims = np.array(
-        [camera.bearings(camera.grid(3)[4:5])[0] @ camera.world_from_camera.T for camera in cameras]
-    )
+    aims = np.array([aim(camera) for camera in cameras])
     radii = np.array([camera.half_angle for camera in cameras])
     near = np.triu(np.arccos((aims @ aims.T).clip(-1, 1)) < 0.8 * (radii + radii[:, None]), 1)
     wrong = [

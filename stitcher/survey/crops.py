@@ -58,16 +58,14 @@ def _as_cropped(
     cropped = list(lenses)
     for index in np.flatnonzero(suspects).tolist():
         lens = lenses[index]
-        if model is None:
-            focal, kind, sigma = (
-                cameras[index].focal,
-                (lens.kind, index),
-                GUESS_SIGMA * bool(lens.focal_sigma),
-            )
-        else:
-            focal, kind, sigma = lenses[model].camera.focal, lenses[model].kind, lenses[model].focal_sigma
+        own = replace(lens, kind=(lens.kind, index), focal_sigma=GUESS_SIGMA * bool(lens.focal_sigma))
+        like, focal = (
+            (own, cameras[index].focal) if model is None else (lenses[model], lenses[model].camera.focal)
+        )
         options = (lens.camera.with_focal(focal),)
-        cropped[index] = replace(lens, options=options, kind=kind, focal_sigma=sigma, is_cropped=True)
+        cropped[index] = replace(
+            lens, options=options, kind=like.kind, focal_sigma=like.focal_sigma, is_cropped=True
+        )
     return cropped
 
 
