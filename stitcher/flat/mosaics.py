@@ -13,11 +13,11 @@ import numpy as np
 from stitcher.adjustment.link import MOST_PARALLAX
 from stitcher.adjustment.priors import Prior
 from stitcher.flat.depth import depth_concerns
+from stitcher.flat.dust import blank_photos, drop_still_sightings
 from stitcher.flat.fitting import Fit, fit_layout
 from stitcher.flat.motion import is_flat
 from stitcher.flat.neighbours import match_overlap, missing_pairs
 from stitcher.model.alignment import Panorama
-from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
@@ -36,7 +36,7 @@ _SHIFTED = (
     "(leave out --motion rotation; for a very long lens, give --focal-35mm)"
 )
 _NOT_FLAT = "no flat scene explains the overlap: the camera turned too far (leave out --motion flat)"
-_UNLINKED = "no shift or turn of it agrees with the flat scene that it seems to show"
+_UNLINKED = "it shows too little of the flat scene to find its place: it may be blank but for dust"
 
 
 def place_flat_scenes(
@@ -44,26 +44,30 @@ def place_flat_scenes(
 ) -> list[Placed]:
     """Their photos leave the survey, which keeps the turns. `given` are the lenses in the user's order."""
     lenses, mosaics = [given[index] for index in survey.given], []
-    for members in survey.graph().components():
-        if any(lenses[photo].camera.lens != Camera.lens for photo in members):
-            continue  # a fisheye's sightings are rotations
-        inside = set(members)
+    for group in survey.graph().components():
+        inside = set(group)
         sightings = {pair: seen for pair, seen in survey.sightings.items() if pair[0] in inside}
         if options.motion != "flat" and not is_flat(survey, sightings, lenses):
             continue
-        draft = _fit(
-            survey, members, {pair: sightings[pair] for pair in survey.backbone() if pair in sightings}
-        )
-        if _is_no_plane(draft):
+        drop_still_sightings(survey, group)
+        backbone = {pair: survey.sightings[pair] for pair in survey.backbone()}
+        drafts = [(members, _fit(survey, members, backbone)) for members in _components(group, backbone)]
+        if any(_is_no_plane(draft) for _, draft in drafts):
             if options.motion == "flat":
-                survey.leave_out(dict.fromkeys(members, _NOT_FLAT))
+                survey.leave_out(dict.fromkeys(group, _NOT_FLAT))
         elif options.motion == "rotation":
-            survey.leave_out(dict.fromkeys(members, _SHIFTED))
+            survey.leave_out(dict.fromkeys(group, _SHIFTED))
         else:
-            focal = lenses[members[0]].camera.focal
-            mosaics += _place(survey, members, draft, focal, options, progress)
-            survey.leave_out(dict.fromkeys(members, _UNLINKED))
+            for members, draft in drafts:
+                mosaics += _place(survey, members, draft, lenses[members[0]].camera.focal, options, progress)
+            survey.leave_out(dict.fromkeys(group, _UNLINKED))
+    if mosaics:
+        survey.leave_out(dict.fromkeys(blank_photos(survey), _UNLINKED))
     return mosaics
+
+
+def _components(members: list[int], links: Mapping[Edge, object]) -> list[list[int]]:
+    return [[members[i] for i in own] for own in Graph(len(members), among(links, members)).components()]
 
 
 def _place(
@@ -77,10 +81,7 @@ def _place(
             break
         found = _solve(survey, members, wanted, fit, focal, options, progress)
         tried, wanted, links = {*tried, *wanted}, [], links | found
-        groups = [
-            [members[i] for i in own] for own in Graph(len(members), among(links, members)).components()
-        ]
-        if groups != [members]:
+        if (groups := _components(members, links)) != [members]:
             return [_mosaic(survey, own, _fit(survey, own, links), links) for own in groups]
         if found or not attempt:
             fit = _fit(survey, members, links)

@@ -28,6 +28,7 @@ _STATED_FAILS = 2.5
 _MILD_DISTORTION = 0.15  # in the division model: more is a turn's perspective in disguise, or a fisheye
 _PRECISE = 0.0007  # in diagonals: with a larger error, distortion may hide the turn of any lens that is not
 _LONG = 6  # this many diagonals long
+_STAGE = 1.1  # a shift's error over a similarity's: no hand holds a camera so level
 _PLANAR = 0.0015  # in diagonals: a homography's error. Parallax in a turn by hand leaves more
 _AS_GOOD, _FAR_WORSE = 1.5, 2.2  # a turn's error over a homography's
 
@@ -61,7 +62,10 @@ def is_flat(survey: Survey, sightings: Mapping[Edge, Sighting], lenses: Sequence
 def _is_plainly_a_turn(overlaps: Overlaps) -> bool:
     sliding = overlaps.similarity_error()
     enough = np.clip(_AS_GOOD * overlaps.homography_error(), _PLAIN_TURN * sliding, _POOR_TURN * sliding)
-    return bool(overlaps.turn(enough).error <= enough)
+    if (turn := overlaps.turn(enough)).error > enough:
+        return False
+    slide = overlaps.slide()  # or the turn's gain may be no more than that of its lens's distortion
+    return abs(slide.distortion) > _MILD_DISTORTION or turn.error < _POOR_TURN * slide.error
 
 
 def _is_tilted_plane(overlaps: Overlaps, lenses: Sequence[Prior]) -> bool:
@@ -84,5 +88,5 @@ def _shows_no_turn(overlaps: Overlaps, lenses: Sequence[Prior]) -> bool:
             return False
         if error > _STATED_FAILS * sliding and turn.error > _POOR_TURN * sliding:
             return True
-    is_needless = turn.error > _NO_TURN * slide.error and (slide.error < _PRECISE or turn.focal > _LONG)
-    return is_needless or turn.focal > 0.99 * LONGEST_FOCAL
+    is_telling = slide.error < _PRECISE or turn.focal > _LONG or overlaps.shift_error() < _STAGE * sliding
+    return (is_telling and turn.error > _NO_TURN * slide.error) or turn.focal > 0.99 * LONGEST_FOCAL

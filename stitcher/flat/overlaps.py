@@ -53,6 +53,10 @@ class Overlaps:
     def homography_error(self) -> float:
         return _mean(self._rms(np.array(list(map(homography_errors, self.a, self.b))), 8))
 
+    def shift_error(self) -> float:
+        shifts = self.b - self.a
+        return _mean(self._rms(np.abs(shifts - shifts.mean(axis=1, keepdims=True)), 2))
+
     def similarity_error(self) -> float:
         factor, shift = similarity(self.a, self.b)
         return _mean(self._rms(np.abs(factor[:, None] * self.a + shift[:, None] - self.b), 4))

@@ -14,7 +14,7 @@ from stitcher.model.graph import Edge, Graph, edge
 from stitcher.photos.photo import Photo
 from stitcher.survey.sighting import Sighting, sight
 
-_SHIFTED = 0.2  # in tolerances: what a mere shift may leave of a usual sighting
+_SHIFTED = 0.4  # in tolerances: what a mere shift may leave of a usual sighting
 _REACH = 0.02  # in diagonals: wide enough for a patch's place to be evidence of its own
 _MISSES = 10, 3
 """A group is given up after so many pairs, and so many more for each of its photos: enough to find the
