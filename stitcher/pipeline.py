@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stitcher.adjustment.priors import stated_lenses
 from stitcher.assembly.panoramas import assemble
+from stitcher.assembly.subsets import OnlyPhotoError
 from stitcher.brackets.aligning import align_with_brackets
 from stitcher.flat.mosaics import place_flat_scenes
 from stitcher.formats.output import numbered
@@ -38,8 +39,8 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
     with one_blas_thread():
         stated_lenses(photos, options)  # a calibration that does not fit is refused before the slow work
         features = find_all_features(photos, options.features, progress)
-        alignment = align_with_spheres(
-            partial(align_with_brackets, _align_views), photos, features, options, progress
+        alignment = align_with_brackets(
+            partial(align_with_spheres, _align_views), photos, features, options, progress
         )
     if options.save_proofs:
         write_proofs(proofs_of(alignment), options.save_proofs)
@@ -50,7 +51,7 @@ def _align_views(
     photos: Sequence[Photo], features: Sequence[Features], options: AlignOptions, progress: Progress
 ) -> Alignment:
     if len(photos) < 2:
-        raise InputError(f"{photos[0].name}: is the only photo, and a panorama takes two")
+        raise OnlyPhotoError(f"{photos[0].name}: is the only photo, and a panorama takes two")
     photos, features = without_overlays(photos, features, options.features, progress)
     survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
     survey, stated = choose_lenses(survey, stated_lenses(photos, options), options, progress)  # a fisheye?

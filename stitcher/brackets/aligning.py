@@ -1,24 +1,22 @@
 """Aligning a set that may hold brackets: one frame leads each into the panorama, and the others follow it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from stitcher.adjustment.priors import stated_lenses
+from stitcher.assembly.subsets import Align, align_or_leave_out, renumbered
 from stitcher.brackets.finding import find_brackets
 from stitcher.brackets.placing import Placed, lone_camera, place_frames
 from stitcher.matching.features import Features
 from stitcher.matching.overlap import rotation_errors
 from stitcher.model.alignment import Alignment, Concern, Image, Panorama
-from stitcher.model.errors import NoPanoramaError
 from stitcher.model.evidence import PanoramaEvidence
 from stitcher.model.options import AlignOptions
 from stitcher.model.projections import choose_projection
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
-
-Align = Callable[[Sequence[Photo], Sequence[Features], AlignOptions, Progress], Alignment]
 
 
 def align_with_brackets(
@@ -34,16 +32,12 @@ def align_with_brackets(
         return align(photos, features, options, progress)
     leaders = [max(group.stops, key=lambda i: _well_exposed(features[i].plain)) for group in groups]
     views = sorted(set(range(len(photos))).difference(*(group.frames for group in groups)).union(leaders))
-    found = _align_views(align, [photos[i] for i in views], [features[i] for i in views], options, progress)
-
+    chosen = [photos[i] for i in views]
+    found = align_or_leave_out(
+        lambda: align(chosen, [features[i] for i in views], options, progress), chosen, options, None
+    )
     images = dict(zip(views, found.images, strict=True))
-    pairs = [replace(pair, a=views[pair.a], b=views[pair.b]) for pair in found.pairs]
-    panoramas = [
-        replace(
-            own, warnings=tuple(replace(w, photos=tuple(views[i] for i in w.photos)) for w in own.warnings)
-        )
-        for own in found.panoramas
-    ]
+    pairs, panoramas = renumbered(found, views)
     followers: dict[int, dict[int, Placed]] = {}
     for number, (group, leader) in enumerate(zip(groups, leaders, strict=True)):
         progress("Aligning brackets", number + 1, len(groups))
@@ -70,26 +64,6 @@ def align_with_brackets(
 def _well_exposed(grey: np.ndarray) -> float:
     """How much of a frame has features to offer. Shadows keep theirs longer than highlights do."""
     return float(np.interp(grey[::8, ::8], (5, 50, 190, 248), (0, 1, 1, 0)).mean())
-
-
-def _align_views(
-    align: Align,
-    photos: Sequence[Photo],
-    features: Sequence[Features],
-    options: AlignOptions,
-    progress: Progress,
-) -> Alignment:
-    """Which may have no panorama."""
-    reasons: Sequence[str | None] = [None]
-    if len(photos) > 1:
-        try:
-            return align(photos, features, options, progress)
-        except NoPanoramaError as error:
-            reasons = [reason for _, reason in error.reasons]
-    views = zip(photos, stated_lenses(photos, options), reasons, strict=True)
-    return Alignment(
-        tuple(Image(p.source, lens.camera, None, why, p.mask, p.frame) for p, lens, why in views), (), ()
-    )
 
 
 def _lone_panorama(placed: Placed, leader: int, reason: str | None) -> Panorama:

@@ -51,7 +51,7 @@ def place_frames(group: Group, leader: int, camera: Camera, options: AlignOption
 def lone_camera(lens: Prior, group: Group) -> Camera:
     """For a bracket that overlaps nothing. Only the turns of a hand can tell more than was stated."""
     usable = [track.matches for track in group.links.values() if len(track.matches) >= MIN_INLIERS]
-    if not lens.focal_sigma or not usable:
+    if type(lens.camera) is not Camera or not lens.focal_sigma or not usable:
         return lens.camera
 
     def error(camera: Camera) -> float:

@@ -75,14 +75,15 @@ def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
     view, like = middle(frames).camera, rasters[middle(frames)]
     pictures = [fractions(seen_from(view, like, frame.camera, rasters[frame])) for frame in frames]
     mask = both(shared_area(frames), like.alpha)
-    usable = np.ones(like.rgb.shape[:2], bool)
+    grid = np.moveaxis(np.indices(like.rgb.shape[:2])[::-1], 0, -1)
+    usable = view.contains((grid - like.offset) / like.scale)
     if mask is not None:
-        usable = cv2.resize(mask, usable.shape[::-1], interpolation=cv2.INTER_AREA) == USABLE
+        usable &= cv2.resize(mask, usable.shape[::-1], interpolation=cv2.INTER_AREA) == USABLE
     steps = [
         Step.between(*pair, usable, _stated_step(*own))
         for pair, own in zip(pairwise(pictures), pairwise(frames), strict=True)
     ]
-    medians = [float(np.median(picture[::4, ::4, 1])) for picture in pictures]
+    medians = [float(np.median(picture[usable | ~usable.any(), 1][::7])) for picture in pictures]
     highest = float(values[brightest].max())
     white = (greatest(pictures[0]) > _CLIPPED).view(np.uint8)
     clipped = cv2.morphologyEx(white, cv2.MORPH_OPEN, np.ones((_GLINT, _GLINT), np.uint8))

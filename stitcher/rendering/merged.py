@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from stitcher.brackets.merging import Bracket, prepare
 from stitcher.brackets.study import middle, study_all
 from stitcher.model.alignment import Alignment
@@ -33,8 +35,9 @@ def merge_brackets(sources: Sequence[Source], alignment: Alignment, merge: bool)
     """A source for each view. If any has a bracket, all are `Merged`; or else the middle frames are taken."""
     groups: dict[object, list[Source]] = {}
     for source in sources:
-        bracket = alignment.images[source.image].bracket
-        groups.setdefault(source if bracket is None else bracket, []).append(source)
+        image, axis = alignment.images[source.image], source.camera.world_from_camera[:, 2]
+        lens = np.argmax([part.world_from_camera[:, 2] @ axis for part in image.camera.parts()])
+        groups.setdefault(source if image.bracket is None else (image.bracket, lens), []).append(source)
     if len(groups) == len(sources):
         return list(sources)
     studies = study_all(list(groups.values()))
