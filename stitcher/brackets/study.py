@@ -20,7 +20,7 @@ from stitcher.brackets.frames import (
 )
 from stitcher.brackets.response import Step
 from stitcher.model.masks import UNUSED, USABLE, both
-from stitcher.parallel import in_threads
+from stitcher.parallel import Item, in_threads
 
 AnyFrame = TypeVar("AnyFrame", bound=Frame, covariant=True)
 
@@ -47,7 +47,7 @@ def study_all(groups: Sequence[Sequence[AnyFrame]]) -> list[Study[AnyFrame]]:
     return list(in_threads(_study, groups))
 
 
-def middle(frames: Sequence[AnyFrame]) -> AnyFrame:
+def middle(frames: Sequence[Item]) -> Item:
     """Of frames in the order of their exposures."""
     return frames[len(frames) // 2]
 

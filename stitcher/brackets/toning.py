@@ -15,6 +15,7 @@ import numpy as np
 
 from stitcher.brackets.frames import greatest
 from stitcher.brackets.merging import ROOT, Bracket
+from stitcher.brackets.study import middle
 
 _SPACING = 0.25
 _LEVELS = np.arange(-40, _SPACING, _SPACING)
@@ -22,6 +23,7 @@ _LEVELS = np.arange(-40, _SPACING, _SPACING)
 
 _FULL = np.iinfo(np.uint16).max
 _SHADOW, _KEY, _WHITE = 0.1, 0.42, 0.94  # stored values: for the scene's darkest, median and brightest
+_HIGHEST_KEY = 0.8
 _DARKEST, _BRIGHTEST = 0.01, 0.9995  # shares of the picture: what lies beyond them may be lost
 _LEAST_SLOPE = 0.15
 _LIKE = 2.0  # in stops: the standard deviation of what counts as a like brightness
@@ -71,11 +73,11 @@ def fit_tones(
     `nodes` (rows, columns, 3) are unit rays, evenly spaced from corner to corner of it.
     """
     response = brackets[0].response
-    # A night stays a night: the picture's brightness lies between those of the frames.
-    key = np.clip(_KEY, *(np.median([own.study.medians[end] for own in brackets]) for end in (0, -1)))
-    key = key.clip(2 * _SHADOW, 0.7)
+    medians = [(own.study.medians[0], middle(own.study.medians), own.study.medians[-1]) for own in brackets]
+    darkest, metered, brightest = np.median(medians, axis=0).clip(2 * _SHADOW, _HIGHEST_KEY)
+    key = np.clip(_KEY, darkest, brightest)  # so that a night stays a night
     counts = _histograms(_level(roots), areas, nodes.shape[:2])
-    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, _WHITE])))
+    curve = _curve(counts.sum(axis=0), *response.light(np.array([_SHADOW, key, metered, _WHITE])))
     differences = _LEVELS - _LEVELS[:, None]
     likeness = np.exp(-0.5 * (differences / _LIKE) ** 2)
     # What the curve took from the contrast between a pixel at each level and a neighbour at each other.
@@ -120,9 +122,10 @@ def _quantile(counts: np.ndarray, share: float) -> float:
     return float(np.interp(share * counts.sum(), counts.cumsum(), _LEVELS + _SPACING / 2))
 
 
-def _curve(counts: np.ndarray, shadow: float, key: float, white: float) -> np.ndarray:
+def _curve(counts: np.ndarray, shadow: float, key: float, metered: float, white: float) -> np.ndarray:
     """The light to show for each level, in stops. It squeezes each side of the median just enough to fit."""
     darkest, median, brightest = (_quantile(counts, share) for share in (_DARKEST, 0.5, _BRIGHTEST))
+    key = max(key, min(metered, white - (brightest - median)))  # snow stays white, where there is room
     smooth = np.exp(-0.5 * (_LEVELS - _LEVELS[:, None]) ** 2)
     smooth /= smooth.sum(axis=1, keepdims=True)
     use = (smooth @ counts / counts.sum()) ** 0.3

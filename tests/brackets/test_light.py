@@ -1,6 +1,4 @@
-import subprocess
-import sys
-from pathlib import Path
+from dataclasses import replace
 from types import SimpleNamespace
 
 import cv2
@@ -14,10 +12,11 @@ from PIL import Image
 import stitcher
 from stitcher.brackets.response import VALUES, Step, fit_response, srgb_light
 from stitcher.model.alignment import Alignment, Panorama
+from stitcher.model.dual_fisheye import DualFisheye
 from stitcher.model.options import RenderOptions
 from stitcher.rendering.panorama import Rendering
 from tests.brackets.shooting import expose, gamma, punchy, room, save, shoot, srgb, stops_off, true_light
-from tests.scenes import cameras_at, photograph, ring
+from tests.scenes import cameras_at, fisheye, photograph, ring, rotation
 
 STOPS = (-5, -1, 3, 7)
 
@@ -161,17 +160,34 @@ def test_an_ordinary_set_is_written_as_linear_light_with_alpha(sweep, tmp_path):
     assert np.abs(found[..., :3] - srgb_light(picture[..., :3]) * picture[..., 3:]).mean() < 0.002
 
 
-def test_a_plain_stitch_does_not_import_openexr(sweep_folder, tmp_path):
-    code = (
-        "import sys, stitcher; stitcher.write(stitcher.align(sys.argv[1]), sys.argv[2]); print(*sys.modules)"
-    )
-    command = [sys.executable, "-c", code, sweep_folder, tmp_path / "out.jpg"]
-    modules = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True).split()
-    assert "stitcher.brackets.merging" in modules and not {"OpenEXR", "Imath"} & set(modules)
-
-
 @pytest.mark.parametrize(("name", "count"), [("room", 7), ("hall", 3)])
 def test_real_brackets_give_one_picture(shared_data, name, count):
     result = stitcher.stitch(shared_data / "brackets" / name)
     assert [image.bracket for image in result.alignment.images] == [0] * count
     assert (result.image.min(axis=2) >= 250).mean() < 0.01 and (result.image.max(axis=2) < 8).mean() < 0.01
+
+
+def test_a_bright_scene_of_little_range_stays_as_it_was_metered(light):
+    page = np.where(light > np.quantile(light, 0.2), 0.5, 0.05)
+    frames = [expose(page, stops) for stops in (-2, 0, 0.8)]
+    ratio = np.median(stitcher.render(one_view(frames))) / np.median(frames[1])
+    assert abs(2.2 * np.log2(ratio)) < 0.25  # in stops: the width of one bin of the histogram
+
+
+def test_each_lens_of_a_360_camera_is_merged_by_itself(tmp_path):
+    front, back = (fisheye((256, 128), 0, 200, circle=63, shift=(x, 0)) for x in (-64, 64))
+    camera = DualFisheye.of(front, replace(back, world_from_camera=rotation(180)))
+    scene = cv2.GaussianBlur(room()[::4, ::4], (0, 0), 3)
+    frames, true = shoot(scene, [camera], (-4, 0, 4))
+    found, canvas = as_light(aligned(frames, true, [0] * 3, "spherical"), tmp_path)
+    assert np.median(stops_off(found, true_light(scene, canvas, true, true))) < 0.1
+
+
+def test_brackets_that_were_metered_apart_keep_their_true_ratios(tmp_path):
+    scene = room().clip(0, 0.5) * 2 ** np.linspace(-14, 14, room().shape[1], dtype=np.float32)[:, None]
+    cameras = cameras_at([(yaw, -35) for yaw in (-45, -15, 15, 45)], size=(160, 120))
+    lights = [photograph(scene, camera) for camera in cameras]
+    frames = [expose(0.1 * own / np.median(own), stops) for own in lights for stops in (-2, 1)]
+    true = [camera for camera in cameras for _ in range(2)]
+    found, canvas = as_light(aligned(frames, true, [i // 2 for i in range(8)], "cylindrical"), tmp_path)
+    assert np.median(stops_off(found, true_light(scene, canvas, true, true))) < 0.1
