@@ -3,31 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
-from stitcher.adjustment.bundle import Unknowns, adjust
+from stitcher.adjustment.bundle import Unknowns, adjust, scaled_errors
 from stitcher.adjustment.link import Link
 from stitcher.adjustment.parameters import values
-from stitcher.adjustment.reprojection import Observations
+from stitcher.adjustment.reprojection import Observations, Reprojection
 from stitcher.lenses.band import Grey, band_matches
+from stitcher.lenses.rims import Meeting, likely_meetings
 from stitcher.matching.matches import Matches
-from stitcher.model import rotations
-from stitcher.model.fisheye import Fisheye
+from stitcher.model.dual_fisheye import BACK_TO_BACK
+from stitcher.model.fisheye import Fisheye, curve
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
 from stitcher.pairs.solving import estimate
 
-_USUAL_VIEW = np.radians(190)
-_COLUMNS, _ROWS = 600, 50  # of a coarse strip round the outer half of a circle, whose pixels are about square
-_LEAST_ROWS = 3
-_ROLL = np.radians(4)  # how far a sensor may be from a quarter turn
+_USUAL = Meeting(np.radians(190), BACK_TO_BACK)
 _ROUNDS = np.radians([(3.0, 1.2), (2.0, 0.6), (1.5, 0.5)])
 """How far each round looks for a patch, and its noise bound. Parallax at two metres is half a degree."""
 _LEAST_INLIERS, _LEAST_SHARE = 12, 0.4  # by chance, a ninth of the last round's matches would be inliers
 _LEAST_OVERLAP, _MOST_RIM = np.radians([3, 1.2])
 _SURE_SHARE, _SECTORS = 0.8, 24
-_CURVE_SIGMA, _CENTRE_SIGMA = 0.015, 0.003  # of k1, and in radii: the band alone says little about either
+_CENTRE_SIGMA = 0.003  # in radii: the band cannot tell a shift of both centres from a tilt
+_CURVES, _CLEARLY = (0.0, -1 / 24, 1 / 12), 1.3
+"""A curve bends the whole sphere and the band says little of it, so it must clearly beat the equidistant."""
 _NOMINAL_SIGMA = 20  # in the matches' median sigma
 
 
@@ -39,15 +38,15 @@ def fit_lenses(
     `frames` have the circles, and a focal length of 1. Where the band has too few matches there is no link,
     and the lenses are as such cameras usually have them.
     """
-    usual = _nominal(frames, _USUAL_VIEW, 0.0)
+    usual = _nominal(frames, _USUAL)
     found = []
-    for view, roll in _likely_starts(grey, usual):
-        lenses = start = _nominal(frames, view, roll)
+    for meeting in likely_meetings(grey, usual):
+        lenses = start = _nominal(frames, meeting)
         for reach, bound in _ROUNDS.tolist():
             link = _link(band_matches(grey, lenses, reach), lenses, options.noise_bound or bound, options)
             if link is None:
                 break
-            lenses = _adjusted(lenses, start, link)
+            lenses = _adjusted(start, link)
         if link and len(link.inliers) >= _LEAST_SHARE * len(link.matches):
             found.append((lenses, link))
             if len(link.inliers) >= _SURE_SHARE * len(link.matches):
@@ -72,40 +71,12 @@ def _spread(front: Fisheye, inliers: Matches) -> float:
     return float(np.sqrt(np.histogram(around, _SECTORS, (-np.pi, np.pi))[0]).sum())
 
 
-def _nominal(frames: Sequence[Fisheye], view: float, roll: float) -> list[Fisheye]:
-    """Equidistant lenses. With no `roll`, the tops of both circles show the same."""
-    turns = np.eye(3), np.diag([-1.0, 1, -1]) @ rotations.from_vector(np.array([0, 0, roll]))
+def _nominal(frames: Sequence[Fisheye], meeting: Meeting) -> list[Fisheye]:
+    """Equidistant lenses."""
     return [
-        replace(own, K=own.K @ np.diag([*[2 * own.circle[2] / view] * 2, 1]), world_from_camera=turn)
-        for own, turn in zip(frames, turns, strict=True)
+        replace(own, K=own.with_focal(2 * own.circle[2] / meeting.view).K, world_from_camera=turn)
+        for own, turn in zip(frames, (np.eye(3), meeting.front_from_back), strict=True)
     ]
-
-
-def _likely_starts(grey: Grey, frames: Sequence[Fisheye]) -> list[tuple[float, float]]:
-    """The three angles of view, each with a roll, at which the rims of the circles look most alike."""
-    around = np.arange(_COLUMNS) * 2 * np.pi / _COLUMNS
-    front, back = _strip(grey, frames[0], around), _strip(grey, frames[1], np.pi - around)
-    rolls = around[np.abs((around + np.pi / 4) % (np.pi / 2) - np.pi / 4) <= _ROLL]
-    scores = np.zeros((_ROWS, len(rolls)))
-    for rows in range(_LEAST_ROWS, _ROWS):
-        spectrum = np.sum(np.fft.rfft(front[:rows]) * np.fft.rfft(back[rows - 1 :: -1]).conj(), axis=0)
-        scores[rows] = np.fft.irfft(spectrum)[np.searchsorted(around, rolls)] / np.sqrt(rows)
-    peaks = np.argwhere(scores == cv2.dilate(scores, np.ones((5, 5), np.uint8)))
-    peaks = peaks[np.argsort(-scores[*peaks.T], kind="stable")[:3]]
-    return [(np.pi / (1 - rows / _ROWS / 4), float(rolls[roll])) for rows, roll in peaks]
-
-
-def _strip(grey: Grey, frame: Fisheye, around: np.ndarray) -> np.ndarray:
-    """The detail in the outer half of a circle, from its rim inwards. Zero off the photo."""
-    fine = np.repeat(around, 4) + np.tile(np.arange(4) - 1.5, len(around)) * (around[1] - around[0]) / 4
-    radii = frame.circle[2] * (1 - (np.arange(4 * _ROWS) + 0.5) / (8 * _ROWS))
-    pixels = frame.circle[:2] + radii[:, None, None] * np.column_stack([np.cos(fine), np.sin(fine)])
-    strip, shown = (
-        cv2.resize(own, (_COLUMNS, _ROWS), interpolation=cv2.INTER_AREA)
-        for own in (grey.at(pixels), frame.contains(pixels).astype(np.float32))
-    )
-    detail = strip - cv2.blur(strip, (15, 1))  # along the rim only, so that its own shading drops out
-    return detail / np.sqrt(cv2.blur(detail**2, (21, 5)) + 3.0**2) * (cv2.blur(shown, (15, 1)) > 0.999)
 
 
 def _link(
@@ -123,8 +94,8 @@ def _link(
     )
 
 
-def _adjusted(lenses: Sequence[Fisheye], start: Sequence[Fisheye], link: Link) -> list[Fisheye]:
-    """The back lens's rotation, a focal length and a curve for both, and each one's centre.
+def _adjusted(start: Sequence[Fisheye], link: Link) -> list[Fisheye]:
+    """The back lens's rotation, a focal length and one of `_CURVES` for both, and each one's centre.
 
     Weak matches at the nominal places hold the parts of the band that are bare sky or floor.
     """
@@ -133,9 +104,21 @@ def _adjusted(lenses: Sequence[Fisheye], start: Sequence[Fisheye], link: Link) -
     a, b = (own.pixels(rays @ own.world_from_camera) for own in start)
     real, sigmas = link.inliers, np.full(a.shape, _NOMINAL_SIGMA * np.median(link.inliers.sigmas))
     held = Matches(np.vstack([real.a, a]), np.vstack([real.b, b]), np.vstack([real.sigmas, sigmas]))
-    index = np.array([[-1, -1, -1, 0, 1, -1, 2, 3], [4, 5, 6, 0, 1, -1, 7, 8]])
-    sigma = [np.inf] * 4 + [_CURVE_SIGMA, np.inf] + [_CENTRE_SIGMA * start[0].circle[2]] * 2
-    unknowns = Unknowns(index, np.array([values(own) for own in start]), np.array([sigma] * 2))
-    seen = Observations.of([Link(0, 1, held, link.b_from_a, 1)], lenses, len(held))
-    moved = adjust([lenses[0], replace(lenses[1], world_from_camera=link.b_from_a.T)], seen, unknowns)
-    return [own for own in moved if isinstance(own, Fisheye)]
+    seen = Observations.of([Link(0, 1, held, link.b_from_a, 1)], start, len(held))
+    index = np.array([[-1, -1, -1, 0, -1, -1, 1, 2], [3, 4, 5, 0, -1, -1, 6, 7]])
+    sigma = np.array([[np.inf] * 6 + [_CENTRE_SIGMA * start[0].circle[2]] * 2] * 2)
+    unknowns = Unknowns(index, np.array([values(own) for own in start]), sigma)
+
+    def fit(k1: float) -> tuple[float, list[Fisheye]]:
+        front, back = (_curved(own, k1) for own in start)
+        moved = adjust([front, replace(back, world_from_camera=link.b_from_a.T)], seen, unknowns)
+        error = np.median(scaled_errors(Reprojection(moved, seen), seen))
+        return error * (_CLEARLY if k1 else 1), [own for own in moved if isinstance(own, Fisheye)]
+
+    return min(map(fit, _CURVES), key=lambda own: own[0])[1]
+
+
+def _curved(equidistant: Fisheye, k1: float) -> Fisheye:
+    """With the same radius at 90 degrees."""
+    lens, right_angle = replace(equidistant, distortion=curve(k1)), np.array(np.pi / 2)
+    return replace(lens, K=lens.with_focal(lens.focal * float(right_angle / lens.radius(right_angle))).K)

@@ -17,7 +17,7 @@ from stitcher.photos.photo import Photo
 
 _RADIUS_PIXELS = 500  # of a circle, as it is matched
 _HALF_HEIGHT = np.radians(20)
-_PATCH = 6  # pixels to each side
+_PATCH, _PATCH_HIGH = 8, 4  # pixels to each side, and above and below
 _POINTS = 500
 _DISTINCT = 0.5  # of the next peak's mismatch: tiles and railings match in several places
 _ALIKE = 0.75  # the least correlation of a match
@@ -60,17 +60,19 @@ def band_matches(grey: Grey, lenses: Sequence[Fisheye], reach: float) -> Matches
 
     places = [pixels(lens, *np.meshgrid(columns + margin, rows)) for lens in lenses]
     front, back = (cv2.GaussianBlur(grey.at(own), (0, 0), 0.7) for own in places)
-    window = np.ones((2 * _PATCH + 1,) * 2, np.uint8)
+    window = np.ones((2 * _PATCH_HIGH + 1, 2 * _PATCH + 1), np.uint8)
     whole = [
         cv2.erode(lens.contains(own).view(np.uint8), window) for lens, own in zip(lenses, places, strict=True)
     ]
     allowed = np.pad((whole[0] & whole[1])[margin:-margin, margin:-margin], margin)
-    corners = cv2.goodFeaturesToTrack(front, _POINTS, 0.002, _PATCH, mask=allowed, blockSize=_PATCH + 1)
+    corners = cv2.goodFeaturesToTrack(front, _POINTS, 0.002, _PATCH_HIGH + 1, mask=allowed, blockSize=7)
 
-    found = []
+    found, low = [], _PATCH - _PATCH_HIGH
     for x, y in [] if corners is None else corners.reshape(-1, 2).astype(int).tolist():
         likeness = cv2.matchTemplate(
-            _around(back, x, y, margin), _around(front, x, y, _PATCH), cv2.TM_CCOEFF_NORMED
+            _around(back, x, y, margin)[low:-low],
+            _around(front, x, y, _PATCH)[low:-low],
+            cv2.TM_CCOEFF_NORMED,
         )
         if peak := _peak(likeness * _around(whole[1], x, y, search)):
             found.append((x, y, x + peak[0] - search, y + peak[1] - search, peak[2]))

@@ -16,7 +16,7 @@ _LEAST_ARC = 0.4  # of the rim that is in the frame: the rest may be lost in dar
 _MOST_LIT = 0.06  # of the surround, for a caption or a reflection in the barrel
 _LEAST_SURROUND = 0.004  # of the frame
 _RIM_FALLOFF = 0.7  # of the brightness just inside it: where the rim begins
-_MARGIN = 0.008  # of the radius, for the rim's coloured fringe
+_MARGIN = 0.004  # of the radius, for the rim's coloured fringe
 
 
 def has_dark_corners(tones: np.ndarray) -> bool:

@@ -8,6 +8,9 @@ import numpy as np
 
 from stitcher.model.fisheye import Fisheye
 
+BACK_TO_BACK = np.diag([-1.0, 1, -1])
+"""front_from_back, where the tops of both circles show the same."""
+
 
 @dataclass(frozen=True, eq=False)
 class DualFisheye(Fisheye):
@@ -21,7 +24,7 @@ class DualFisheye(Fisheye):
     back_K: np.ndarray = field(default_factory=lambda: np.eye(3))
     back_distortion: np.ndarray = field(default_factory=lambda: np.zeros(4))
     back_circle: np.ndarray = field(default_factory=lambda: np.zeros(3))
-    front_from_back: np.ndarray = field(default_factory=lambda: np.diag([-1.0, 1, -1]))
+    front_from_back: np.ndarray = field(default_factory=BACK_TO_BACK.copy)
 
     @classmethod
     def of(cls, front: Fisheye, back: Fisheye) -> "DualFisheye":
