@@ -90,8 +90,12 @@ def _adjust_plainest(
     if lenses[0].calibrated or not may_free:
         return cameras, free
     # With a long lens, an unknown distortion blurs the focal length most, so none is the first choice.
-    if all(map(_is_nearly_ideal, cameras)):
-        ideal = fit([replace(camera, distortion=np.zeros(5)) for camera in cameras], Freedom.FOCAL)
+    # So is the nearest of the usual curves for a fisheye, whose own a narrow overlap leaves open.
+    if all(camera.lens != Camera.lens or _is_nearly_ideal(camera) for camera in cameras):
+        plain = (
+            replace(c, distortion=lens.camera.distortion) for c, lens in zip(cameras, lenses, strict=True)
+        )
+        ideal = fit(list(plain), Freedom.FOCAL)
         if ideal[2] < error * _AS_GOOD:
             cameras, free, error = ideal
     for freedom in (Freedom.CENTRE, Freedom.ZOOM):
@@ -102,8 +106,6 @@ def _adjust_plainest(
 
 
 def _is_nearly_ideal(camera: Camera) -> bool:
-    if camera.lens != Camera.lens:
-        return False
     corner = (camera.width**2 + camera.height**2) / (2 * camera.focal) ** 2
     return bool(np.abs(camera.distortion[:2] * [corner, corner**2]).max() < _NEARLY_IDEAL)
 

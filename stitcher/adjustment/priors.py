@@ -88,17 +88,18 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
     sigma = np.full(index.shape, np.inf)
     for row, (lens, camera) in enumerate(zip(lenses, cameras, strict=True)):
         owners: list[Hashable] = [None] * PARAMETERS
-        is_fisheye = isinstance(camera, Fisheye)
+        # A fisheye's centre matters at once, unless its circle shows it. Next, each photo gets its own.
+        is_full_frame = isinstance(camera, Fisheye) and not camera.circle[2]
+        centre_from = Freedom.RADIAL if is_full_frame else Freedom.CENTRE
         if row:
             owners[:3] = [row] * 3
         if lens.focal_sigma:
             owners[3] = row if freedom >= Freedom.ZOOM else lens.kind
         if freedom >= Freedom.RADIAL and not lens.calibrated:
             owners[4:6] = [lens.kind] * 2
-            # A fisheye's centre is never negligible, and its photos may each be cropped to the circle.
-            if freedom >= Freedom.CENTRE or is_fisheye:
+            if freedom >= centre_from:
                 owners[6:] = [(lens.kind, camera.width, lens.orientation)] * 2
-        if lens.is_cropped or (is_fisheye and freedom >= Freedom.CENTRE and not lens.calibrated):
+        if lens.is_cropped or (isinstance(camera, Fisheye) and freedom > centre_from and not lens.calibrated):
             owners[6:] = [row] * 2
         for column, owner in enumerate(owners):
             if owner is not None:
@@ -109,6 +110,6 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
         # The priors on distortion are shares of the corner's radius, whatever the angle of view.
         sigma[row, 3:6] = lens.focal_sigma, 0.05 / corner, 0.02 / corner**2
         sigma[row, 6:] = (_CROP_CENTRE if lens.is_cropped else _LENS_CENTRE) * diagonal
-        if is_fisheye:
+        if isinstance(camera, Fisheye):
             sigma[row, 4:6] = _FISHEYE_CURVE
     return Unknowns(index, np.array([values(lens.camera) for lens in lenses]), sigma)

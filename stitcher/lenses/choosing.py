@@ -9,16 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from stitcher.adjustment.priors import Prior
+from stitcher.lenses.circles import has_dark_corners
 from stitcher.lenses.curves import FISHEYES, RECTILINEAR, Fit, Offsets, best_fit, least_error
 from stitcher.lenses.fisheye_survey import FisheyeSurvey
 from stitcher.lenses.kinds import Kind, find_kinds
+from stitcher.matching.features import Features
 from stitcher.matching.overlap import MIN_INLIERS
 from stitcher.model.fisheye import Fisheye
 from stitcher.model.graph import Edge
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress
+from stitcher.photos.photo import Photo
 from stitcher.survey.focal import most_telling
-from stitcher.survey.survey import Survey
+from stitcher.survey.survey import Survey, blank_survey, survey_photos
 
 _USUAL_CIRCULAR, _USUAL_FULL_FRAME = Fit(-0.02, np.radians(90), 0), Fit(0.0, np.radians(75), 0)
 _PAIRS, _QUICK_MATCHES = 4, 30
@@ -26,6 +29,24 @@ _WORTH_A_TRIAL = 1.1  # times a rectilinear lens's error on a homography's inlie
 _CLEARLY = 1.15
 """Times a rectilinear lens's score. Real and rendered fisheyes score 1.3 or more, and other sets below 1."""
 _LEAST_SCORE = 7  # matches: chance explains nearly as many
+
+
+def survey_through_lenses(
+    photos: Sequence[Photo],
+    features: Sequence[Features],
+    stated: Sequence[Prior],
+    options: AlignOptions,
+    progress: Progress,
+) -> tuple[Survey, list[Prior]]:
+    """Which photos overlap, and `stated` with a fisheye for each photo that shows one."""
+    if options.lens == "fisheye" or all(has_dark_corners(own.tones) for own in features):
+        blank = blank_survey(photos, features, options.features, progress)  # homographies would be wasted
+        survey, lenses = choose_lenses(blank, stated, options, progress)
+        if survey is not blank:
+            return survey, lenses
+    return choose_lenses(
+        survey_photos(photos, features, options.features, progress), stated, options, progress
+    )
 
 
 def choose_lenses(

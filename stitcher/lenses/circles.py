@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from stitcher.photos.decode import decode
-from stitcher.photos.photo import Photo
+from stitcher.matching.features import Features
 
-_PIXELS = 500_000
 _DARK = 0.16  # of the picture's bright tones: flare and noise leave a surround below this
 _SPOKES = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 _ON_CIRCLE = 0.012  # of the radius: a real rim is this soft
@@ -25,25 +23,18 @@ def has_dark_corners(tones: np.ndarray) -> bool:
     return bool(corners[2] <= _DARK * tones.max())
 
 
-def brightness(photos: Sequence[Photo]) -> np.ndarray:
-    """The mean of photos of one shape, reduced, in float32 from 0 to 255. Black where transparent."""
-    width, height = photos[0].width, photos[0].height
-    scale = min(1.0, np.sqrt(_PIXELS / (width * height)))
-    size = round(width * scale), round(height * scale)
-    total = np.zeros(size[::-1], np.float32)
-    for photo in photos:
-        raster = decode(photo, min(1.0, 2.0 ** np.ceil(np.log2(scale))))
-        lit = np.maximum.reduce(cv2.split(raster.rgb)).astype(np.float32)
-        if raster.alpha is not None:
-            lit *= raster.alpha > 0
-        total += cv2.resize(lit, size, interpolation=cv2.INTER_AREA)
+def brightness(features: Sequence[Features]) -> np.ndarray:
+    """The mean of reduced photos of about one shape, at the first one's size, in float32 from 0 to 255."""
+    size = features[0].plain.shape[::-1]
+    total = np.sum([cv2.resize(own.plain, size) for own in features], axis=0, dtype=np.float32)
     return total * np.float32(255 / max(total.max(), 1))
 
 
-def in_photo(circle: np.ndarray, picture: np.ndarray, photo: Photo) -> np.ndarray:
-    """A circle of the reduced `picture` in the photo's own pixels."""
-    scale = np.divide([photo.width, photo.height], picture.shape[::-1])
-    return np.append((circle[:2] + 0.5) * scale - 0.5, circle[2] * scale.min())
+def in_photo(circle: np.ndarray, picture: np.ndarray, features: Features) -> np.ndarray:
+    """A circle of `picture`, which spans the reduced photo, in the pixels of the full-size one."""
+    ratio = np.divide(features.plain.shape, picture.shape)[::-1]
+    scale, offset = features.grey_from_photo.diagonal()[:2], features.grey_from_photo[:2, 2]
+    return np.append(((circle[:2] + 0.5) * ratio - 0.5 - offset) / scale, circle[2] * (ratio / scale).min())
 
 
 def find_circle(picture: np.ndarray) -> np.ndarray | None:
@@ -111,7 +102,7 @@ def _without_rim(picture: np.ndarray, circle: np.ndarray) -> np.ndarray:
     radii = circle[2] * np.linspace(0.94, 1, 25)
     along = _polar(picture, circle[:2], radii)[_in_frame(_on_spokes(circle[:2], circle[2]), picture.shape)]
     kept = np.median(along / along[:, :1].clip(1), axis=0) >= _RIM_FALLOFF if len(along) else radii > 0
-    return np.append(circle[:2], radii[np.flatnonzero(kept).max(initial=0)] * (1 - _MARGIN) - 1)
+    return np.append(circle[:2], radii[np.flatnonzero(kept).max(initial=0)] * (1 - _MARGIN) - 0.5)
 
 
 def _through(points: np.ndarray) -> np.ndarray:

@@ -56,7 +56,6 @@ class Kind:
 
 
 def find_kinds(photos: Sequence[Photo], features: Sequence[Features]) -> list[Kind]:
-    """Only photos with dark corners are decoded again."""
     groups: list[list[int]] = []
     for index, photo in enumerate(photos):
         like = next((group for group in groups if _is_alike(photos[group[0]], photo)), None)
@@ -80,9 +79,9 @@ def _framed(group: list[int], photos: Sequence[Photo], features: Sequence[Featur
             turns.setdefault((photo.exif.orientation, photo.width > 1.1 * photo.height), []).append(index)
     circular = {}
     for members in turns.values():
-        picture = brightness([photos[index] for index in members[:_CIRCLE_PHOTOS]])
+        picture = brightness([features[index] for index in members[:_CIRCLE_PHOTOS]])
         if (circle := find_circle(picture)) is not None:
-            circular |= {i: framed(photos[i], in_photo(circle, picture, photos[i])) for i in members}
+            circular |= {i: framed(photos[i], in_photo(circle, picture, features[i])) for i in members}
     if 2 * len(circular) > len(group):  # flare lights the corners of a few
         for index in set(group) - circular.keys():
             like = min(circular, key=lambda other: abs(photos[other].width - photos[index].width))
@@ -91,7 +90,7 @@ def _framed(group: list[int], photos: Sequence[Photo], features: Sequence[Featur
     return [Kind(frames, _reach(frames[min(frames)])) for frames in (circular, full) if frames]
 
 
-def two_circles(photo: Photo, tones: np.ndarray, is_told: bool) -> list[Fisheye] | None:
+def two_circles(photo: Photo, features: Features, is_told: bool) -> list[Fisheye] | None:
     """The frames of a 360 camera's lenses, side by side or one above the other.
 
     If the user says that it is one, circles that are not found are taken to fill their halves.
@@ -101,9 +100,11 @@ def two_circles(photo: Photo, tones: np.ndarray, is_told: bool) -> list[Fisheye]
         raise InputError(
             f"{photo.name}: at {photo.width} x {photo.height} pixels, it has no room for two circles"
         )
-    if not is_told and (long < _TWO_WIDE * short or not all(map(has_dark_corners, np.split(tones, 2, axis)))):
+    if not is_told and (
+        long < _TWO_WIDE * short or not all(map(has_dark_corners, np.split(features.tones, 2, axis)))
+    ):
         return None
-    picture, circles = brightness([photo]), []
+    picture, circles = brightness([features]), []
     halves = np.array_split(picture, 2, axis)
     for half, start in zip(halves, (0, halves[0].shape[axis]), strict=True):
         circle = find_circle(np.ascontiguousarray(half))
@@ -112,7 +113,7 @@ def two_circles(photo: Photo, tones: np.ndarray, is_told: bool) -> list[Fisheye]
                 return None
             circle = np.array([half.shape[1] - 1, half.shape[0] - 1, min(half.shape) - 4]) / 2
         circle[1 - axis] += start
-        circles.append(in_photo(circle, picture, photo))
+        circles.append(in_photo(circle, picture, features))
     return [framed(photo, circle) for circle in circles]
 
 

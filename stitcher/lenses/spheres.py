@@ -41,7 +41,7 @@ def align_with_spheres(
     frames = {}
     if options.lens in ("auto", "dual-fisheye"):
         is_told = options.lens == "dual-fisheye"
-        found = (two_circles(photo, own.tones, is_told) for photo, own in zip(photos, features, strict=True))
+        found = (two_circles(photo, own, is_told) for photo, own in zip(photos, features, strict=True))
         frames = {index: own for index, own in enumerate(found) if own}
     if not frames:
         return align(photos, features, options, progress)

@@ -10,6 +10,8 @@ from stitcher.model.camera import Camera
 _POINTS_PER_SIDE = 64
 _RING_LATITUDE = np.radians(65)  # nearer a pole than this, even one photo can span every longitude
 _NARROW = np.cos(np.radians(50))  # an outline that is on average nearer its axis spans all its longitudes
+_HORIZON = np.sin(np.radians(30))
+_SEES_THE_AXIS = np.radians(80)  # a lens so wide shows the ends of any sweep's axis
 _SWEEP_WOBBLE = np.sin(np.radians(25))
 
 
@@ -26,9 +28,10 @@ def sees(camera: Camera, rays: np.ndarray) -> np.ndarray:
 
 def is_vertical_sweep(cameras: Sequence[Camera]) -> bool:
     """Whether the cameras turn about the world's x axis, much more than about its y axis."""
-    x, y, z = np.array([camera.world_from_camera[:, 2] for camera in cameras]).T
-    is_back_to_back = np.ptp(z) > 1 and np.abs(y).max() < _SWEEP_WOBBLE
-    return bool(np.abs(x).max() < _SWEEP_WOBBLE and np.ptp(y) > 2 * np.ptp(x) + 1e-6 and not is_back_to_back)
+    if any(camera.half_angle > _SEES_THE_AXIS for camera in cameras):
+        return False
+    x, y, _ = np.array([camera.world_from_camera[:, 2] for camera in cameras]).T
+    return bool(np.abs(x).max() < _SWEEP_WOBBLE and np.ptp(y) > 2 * np.ptp(x) + 1e-6)
 
 
 def is_closed(cameras: Sequence[Camera]) -> bool:
@@ -60,7 +63,8 @@ def middle_longitude(outlines: Sequence[np.ndarray]) -> float | None:
 def _steps(rim: np.ndarray) -> np.ndarray:
     """(2, N, 3): the two ends of each step round an outline.
 
-    A fisheye's outline can miss the longitudes in its middle, so steps out along its spokes are added.
+    A fisheye's outline can miss the longitudes in its middle, so steps out along its spokes are added. And it
+    can reach over the poles, so only what it shows near the horizon counts.
     """
     around = np.array([rim, np.roll(rim, -1, axis=0)])
     if np.linalg.norm(rim.mean(axis=0)) > _NARROW:
@@ -69,4 +73,6 @@ def _steps(rim: np.ndarray) -> np.ndarray:
     share = np.linspace(0, 1, 9)[:, None, None]
     spokes = (1 - share) * axis / np.linalg.norm(axis) + share * rim
     spokes /= np.linalg.norm(spokes, axis=2, keepdims=True)
-    return np.concatenate([around, [spokes[:-1].reshape(-1, 3), spokes[1:].reshape(-1, 3)]], axis=1)
+    steps = np.concatenate([around, [spokes[:-1].reshape(-1, 3), spokes[1:].reshape(-1, 3)]], axis=1)
+    is_level = np.abs(steps[0, :, 1]) < _HORIZON
+    return steps[:, is_level] if is_level.any() else around

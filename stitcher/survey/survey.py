@@ -138,13 +138,20 @@ class Survey:
                 self.sightings[pair] = sighting
 
 
-def survey_photos(
+def blank_survey(
     photos: Sequence[Photo], features: Sequence[Features], detector: Detector, progress: Progress
 ) -> Survey:
     """The survey's order of the photos depends on their pixels alone, and so does all that follows."""
     order = sorted(range(len(photos)), key=lambda i: (features[i].sketch.tobytes(), photos[i].name))
     survey = Survey([photos[i] for i in order], [features[i] for i in order], detector, progress)
     survey.given = order
+    return survey
+
+
+def survey_photos(
+    photos: Sequence[Photo], features: Sequence[Features], detector: Detector, progress: Progress
+) -> Survey:
+    survey = blank_survey(photos, features, detector, progress)
     survey.explore()
     if stitched := find_panoramas(survey.photos, survey.sightings):
         survey.leave_out(stitched)

@@ -13,6 +13,7 @@ from stitcher import InputError, StitchWarning
 from tests.scenes import expose, fisheye, rotation, textured_sphere
 
 SIDE = 400
+ALIKE = 0.07  # the true camera leaves 0.058 by resampling, and one that is 0.3 degrees off leaves 0.086
 
 
 @cache
@@ -62,11 +63,11 @@ def test_each_file_is_a_sphere_and_a_project_serves_other_shots(tmp_path, sweep)
     result = stitcher.stitch([tmp_path / "0.png", *sweep.views[:2], tmp_path / "1.png"], width=512)
     assert [image.panorama for image in result.alignment.images] == [1, 0, 0, 2]
     assert [image.shape[:2] for image in result.images[1:]] == [(256, 512)] * 2
-    assert difference(result.images[1]) < 0.05 and difference(result.images[2], 1) < 0.05
+    assert difference(result.images[1]) < ALIKE and difference(result.images[2], 1) < ALIKE
 
     stitcher.save_project(stitcher.align(tmp_path / "0.png"), tmp_path / "camera.json")
     other = stitcher.render(stitcher.load_project(tmp_path / "camera.json"), tmp_path / "1.png", width=512)
-    assert difference(other, 1) < 0.05
+    assert difference(other, 1) < ALIKE
 
 
 def test_bare_rims_are_warned_of():
