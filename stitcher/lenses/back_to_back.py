@@ -25,8 +25,9 @@ _LEAST_INLIERS, _LEAST_SHARE = 12, 0.4  # by chance, a ninth of the last round's
 _LEAST_OVERLAP, _MOST_RIM = np.radians([3, 1.2])
 _SURE_SHARE, _SECTORS = 0.8, 24
 _CENTRE_SIGMA = 0.003  # in radii: the band cannot tell a shift of both centres from a tilt
-_CURVES, _CLEARLY = (0.0, -1 / 24, 1 / 12), 1.3
-"""A curve bends the whole sphere and the band says little of it, so it must clearly beat the equidistant."""
+_CURVES = {0.0: 1.0, -1 / 24: 1.15, 1 / 12: 1.5}
+"""Each k1, and a handicap on its error. A curve bends the whole sphere and the band says little of it, so
+equisolid must beat equidistant clearly, and stereographic, which is rare in these cameras, by far."""
 _NOMINAL_SIGMA = 20  # in the matches' median sigma
 
 
@@ -113,7 +114,7 @@ def _adjusted(start: Sequence[Fisheye], link: Link) -> list[Fisheye]:
         front, back = (_curved(own, k1) for own in start)
         moved = adjust([front, replace(back, world_from_camera=link.b_from_a.T)], seen, unknowns)
         error = np.median(scaled_errors(Reprojection(moved, seen), seen))
-        return error * (_CLEARLY if k1 else 1), [own for own in moved if isinstance(own, Fisheye)]
+        return error * _CURVES[k1], [own for own in moved if isinstance(own, Fisheye)]
 
     return min(map(fit, _CURVES), key=lambda own: own[0])[1]
 

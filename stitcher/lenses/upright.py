@@ -15,7 +15,6 @@ from stitcher.model.fisheye import Fisheye
 _UPS = np.array([[0.0, -1, 0], [-1, 0, 0], [1, 0, 0], [0, 1, 0]])
 """In the front lens's frame: the circle's top, its left, its right and its bottom."""
 _HEAD_START = 0.25  # the cues differ by up to 0.2 in a scene that has no up, and by 0.5 in most others
-_LIGHT = 0.4  # a window or a low sun lights a scene from the side, so this mostly tells up from down
 _STEP = 4  # pixels of the reduced photo between samples
 _TILTS = np.radians(np.arange(-8, 9, 2))
 _ON_LINE = np.sin(np.radians(2))
@@ -34,10 +33,11 @@ def world_from_front(grey: Grey, lenses: Sequence[Fisheye]) -> np.ndarray:
     heights, strong = rays @ _UPS.T, weights > weights.mean()
 
     light = 4 * (ranks - ranks.mean()) @ heights / len(rays)
-    light += heights[tones >= np.percentile(tones, 99)].mean(axis=0) / 3  # lamps, over a floor that is pale
+    light *= 2.5 * np.abs(light)  # a slight slope comes as often from a window, or from a pale floor
+    lamps = heights[tones >= np.percentile(tones, 99)].mean(axis=0) / 8
     horizon = 3 * (np.mean(heights**2, axis=0) - weights @ heights**2)
     verticals = [_on_verticals(normals[strong], weights[strong], up) for up in _UPS]
-    down = -_UPS[np.argmax(_LIGHT * light + horizon + verticals + _HEAD_START * _usual(lenses))]
+    down = -_UPS[np.argmax(light + lamps + horizon + verticals + _HEAD_START * _usual(lenses))]
     between = np.array([0, 0, 1]) - lenses[1].world_from_camera[:, 2]
     ahead = between / np.linalg.norm(between) if between[2] < 1 + _SPLAYED else np.array([0, 0, 1])
     right = np.cross(down, ahead) / np.linalg.norm(np.cross(down, ahead))
