@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stitcher.adjustment.priors import Prior
-from stitcher.lenses.circles import has_dark_corners
+from stitcher.adjustment.priors import Prior, stated_lenses
 from stitcher.lenses.curves import FISHEYES, RECTILINEAR, Fit, Offsets, best_fit, least_error
 from stitcher.lenses.fisheye_survey import FisheyeSurvey
 from stitcher.lenses.kinds import Kind, find_kinds
@@ -18,6 +17,7 @@ from stitcher.matching.overlap import MIN_INLIERS
 from stitcher.model.fisheye import Fisheye
 from stitcher.model.graph import Edge
 from stitcher.model.options import AlignOptions
+from stitcher.overlays.usable import without_overlays
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
 from stitcher.survey.focal import most_telling
@@ -32,21 +32,18 @@ _LEAST_SCORE = 7  # matches: chance explains nearly as many
 
 
 def survey_through_lenses(
-    photos: Sequence[Photo],
-    features: Sequence[Features],
-    stated: Sequence[Prior],
-    options: AlignOptions,
-    progress: Progress,
+    photos: Sequence[Photo], features: Sequence[Features], options: AlignOptions, progress: Progress
 ) -> tuple[Survey, list[Prior]]:
-    """Which photos overlap, and `stated` with a fisheye for each photo that shows one."""
-    if options.lens == "fisheye" or all(has_dark_corners(own.tones) for own in features):
-        blank = blank_survey(photos, features, options.features, progress)  # homographies would be wasted
-        survey, lenses = choose_lenses(blank, stated, options, progress)
+    """Which photos overlap, and each one's lens: as stated, or a fisheye where the photos show one."""
+    # Circles come first. Their surround would pass for bars and stamps, and homographies would be wasted.
+    if any(kind.is_circular for kind in find_kinds(photos, features)):
+        blank = blank_survey(photos, features, options.features, progress)
+        survey, lenses = choose_lenses(blank, stated_lenses(photos, options), options, progress)
         if survey is not blank:
             return survey, lenses
-    return choose_lenses(
-        survey_photos(photos, features, options.features, progress), stated, options, progress
-    )
+    photos, features = without_overlays(photos, features, options.features, progress)
+    survey = survey_photos(photos, features, options.features, progress)
+    return choose_lenses(survey, stated_lenses(photos, options), options, progress)
 
 
 def choose_lenses(
