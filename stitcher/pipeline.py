@@ -13,13 +13,12 @@ from stitcher.flat.mosaics import place_flat_scenes
 from stitcher.formats.output import numbered
 from stitcher.formats.pictures.files import check_output
 from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
-from stitcher.lenses.choosing import choose_lenses
+from stitcher.lenses.choosing import survey_through_lenses
 from stitcher.lenses.spheres import align_with_spheres
 from stitcher.matching.features import Features, find_all_features
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions, RenderOptions
-from stitcher.overlays.usable import without_overlays
 from stitcher.pairs.solving import find_rotations
 from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.finding import input_files
@@ -27,7 +26,6 @@ from stitcher.photos.photo import Photo
 from stitcher.rendering.panorama import Rendered, Rendering
 from stitcher.review.checks import review
 from stitcher.survey.drafting import draft_lenses
-from stitcher.survey.survey import survey_photos
 
 
 def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progress) -> Alignment:
@@ -52,9 +50,7 @@ def _align_views(
 ) -> Alignment:
     if len(photos) < 2:
         raise OnlyPhotoError(f"{photos[0].name}: is the only photo, and a panorama takes two")
-    photos, features = without_overlays(photos, features, options.features, progress)
-    survey = survey_photos(photos, features, options.features, progress)  # which photos overlap
-    survey, stated = choose_lenses(survey, stated_lenses(photos, options), options, progress)  # a fisheye?
+    survey, stated = survey_through_lenses(photos, features, options, progress)  # which photos overlap
     mosaics = place_flat_scenes(survey, stated, options, progress)  # the survey keeps the turns
     draft = draft_lenses(survey, stated)  # K for each photo
     links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR

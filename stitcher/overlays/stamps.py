@@ -45,6 +45,8 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
         for core, whole in _patches(coherent, (width, height))
         if np.percentile(contrast[core], 90) > _LEAST_CONTRAST
     ]
+    if stamps and np.mean(np.any([whole for _, whole in stamps], axis=0)) > _MOST_AREA:
+        stamps = [(core, core) for core, _ in stamps]  # specks all over, which are no single stamp
     shared: dict[tuple[bool, ...], np.ndarray] = {}
     for index, own in enumerate(features if stamps else []):
         mine = _slopes(own.grey)
