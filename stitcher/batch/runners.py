@@ -15,7 +15,7 @@ from stitcher.model.errors import InputError, StitchWarning
 
 _CONNECT_SECONDS = 10
 _QUIET_SECONDS = 5
-"""After this long without an outcome, the scheduler is asked whether it has any workers."""
+"""After this long without an outcome, the scheduler is asked whether any worker can take a job."""
 
 
 def run_locally(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None, None]:
@@ -90,16 +90,15 @@ def _results(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[J
         return
     for future in futures:
         future.add_done_callback(done.put)
-    patience, has_told = 0, False
+    patience, told = 0, set()
     while futures:
         try:
             future = done.get(timeout=patience)
         except queue.Empty:
-            is_deserted = _has_no_workers(client)
-            if is_deserted and not has_told:
-                message = f"{address} has no workers; waiting for one (dask worker {address})"
-                warnings.warn(message, StitchWarning, stacklevel=2)
-            patience, has_told = _QUIET_SECONDS, is_deserted
+            if (obstacle := _obstacle(client)) and obstacle not in told:
+                told.add(obstacle)
+                warnings.warn(f"{address} {obstacle}", StitchWarning, stacklevel=2)
+            patience = _QUIET_SECONDS
             continue
         try:
             result = future.result()
@@ -110,8 +109,14 @@ def _results(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[J
         yield job, result
 
 
-def _has_no_workers(client: Any) -> bool:
+def _obstacle(client: Any) -> str | None:
+    """Why no job can start, if none can."""
     try:
-        return not client.nthreads()
+        workers = client.scheduler_info()["workers"]  # on a large cluster, the first few
     except Exception:  # the scheduler is gone, which the jobs' futures will tell
-        return False
+        return None
+    if not workers:
+        return "has no workers; waiting for one to join, which `dask worker ADDRESS` starts"
+    if all(worker.get("status") == "paused" for worker in workers.values()):
+        return "has paused its workers for lack of memory; if that lasts, raise their --memory-limit"
+    return None
