@@ -75,7 +75,8 @@ def _place(
 ) -> list[Placed]:
     """One mosaic, unless QUASAR's links fall apart. `focal` is that of the real lens."""
     links: dict[Edge, EstimatedLink] = {}
-    fit, wanted, tried = draft, list(draft.errors), set()
+    tried: set[Edge] = set()
+    fit, wanted = draft, list(draft.errors)
     for attempt in range(_ROUNDS):
         if not (wanted := wanted + missing_pairs(fit.layout, fit.errors, {*tried, *wanted})):
             break

@@ -20,7 +20,8 @@ def predict_overlaps(layout: Layout) -> dict[Edge, float]:
     """The share of the first photo that falls within the second, the largest first."""
     corners = layout.corners[..., :2] / layout.corners[..., 2:]
     low, high, halves = corners.min(axis=1), corners.max(axis=1), layout.sizes / (2 * layout.unit)
-    photo_from_plane, shares = np.linalg.inv(layout.plane_from_photo), {}
+    photo_from_plane = np.linalg.inv(layout.plane_from_photo)
+    shares: dict[Edge, float] = {}
     for a, plane_from_a in enumerate(layout.plane_from_photo):
         others = a + 1 + np.flatnonzero(((low[a + 1 :] < high[a]) & (high[a + 1 :] > low[a])).all(axis=1))
         points = np.column_stack([(2 * _GRID - 1) * halves[a], np.ones(len(_GRID))])

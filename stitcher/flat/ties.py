@@ -30,7 +30,7 @@ class Ties:
         points, weights = np.zeros((len(links), 2, _POINTS), complex), np.zeros((len(links), _POINTS))
         for row, ((a, b), matches) in enumerate(links.items()):
             own = np.array([from_middle(matches.a, sizes[a]), from_middle(matches.b, sizes[b])])
-            chosen = typical(*own, _POINTS)
+            chosen = typical(own[0], own[1], _POINTS)
             points[row] = own[:, np.resize(chosen, _POINTS)]
             weights[row, : len(chosen)] = 1 / matches.sigmas[chosen, 1]
         return cls(np.array(list(links)), points, weights / np.median(weights[weights > 0]))

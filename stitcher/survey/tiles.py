@@ -38,14 +38,14 @@ def sight_tiles(
     usual = Counter(abs(given[a] - given[b]) for a, b in known).most_common(2)
     for step in dict.fromkeys([*(step for step, _ in usual), *range(1, len(photos))]):
         tried: Counter[Edge] = Counter()
-        for first in np.flatnonzero(labels[order[step:]] != labels[order[:-step]]):
+        for first in np.flatnonzero(labels[order[step:]] != labels[order[:-step]]).tolist():
             a, b = edge(order[first], order[first + step])
             size, smaller = min((np.count_nonzero(labels == labels[own]), labels[own]) for own in (a, b))
             tried[groups := edge(labels[a], labels[b])] += 1
             if (
                 labels[a] == labels[b]
                 or tried[groups] > _AT_ONE_STEP
-                or misses[smaller] >= np.dot(_MISSES, (1, size))
+                or misses[smaller] >= _MISSES[0] + _MISSES[1] * size
             ):
                 continue
             if found := _sight_shift((photos[a], photos[b]), (features[a], features[b])):
