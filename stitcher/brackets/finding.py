@@ -1,8 +1,9 @@
 """Finding the exposure brackets in a set of photos, from tiny copies of them, in any order."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import cv2
@@ -12,6 +13,8 @@ from stitcher.brackets.frames import fractions, reduced
 from stitcher.brackets.likeness import LEAST_STEP, Likeness, compare, quantiles, stops_between
 from stitcher.brackets.tracking import Track, track
 from stitcher.matching.features import Features
+from stitcher.matching.matches import Matches
+from stitcher.photos.exif import Exif
 from stitcher.photos.photo import Photo
 
 _PIXELS = 12_000
@@ -19,6 +22,7 @@ _LEAST_RANGE = 1.1  # in stops: with less, there is nothing to gain by merging
 _PLAIN_RANGE = 1.7  # in stops: three frames that span this are no accident
 _PARTNERS, _LEAST_CORRELATION = 3, 0.4
 _SKETCH_SIZE = (12, 9)  # so coarse that a hand's wandering hardly changes it
+_BURST = timedelta(seconds=1)
 _BLACK, _WHITE = 0.04, 0.9
 
 
@@ -53,15 +57,32 @@ def find_brackets(photos: Sequence[Photo], features: Sequence[Features]) -> list
     }
 
     def confirm(a: int, b: int) -> Track | None:
-        return track(features[a], features[b], links[a, b].brighter_from_darker, photos[a].mask)
+        found, loose = track(features[a], features[b], links[a, b], photos[a].mask), links[a, b].loose
+        if found is None and loose is not None and _are_stated_together(photos[a].exif, photos[b].exif):
+            return Track(Matches(*np.zeros((3, 0, 2))), loose)
+        return found
 
-    groups = [group for group in _join(links, confirm) if group.span >= _LEAST_RANGE]
     # Two shots of one view may differ by chance, as a ring's first and last do. Then they are few.
+    uses = Counter(index for pair in links for index in pair)
+    if 2 * len(uses) < len(photos):  # which spares an ordinary set the tracking
+        links = {(a, b): own for (a, b), own in links.items() if uses[a] + uses[b] > 2}
+    groups = [group for group in _join(links, confirm) if group.span >= _LEAST_RANGE]
     if 2 * sum(len(group.stops) for group in groups) < len(photos):
         groups = [group for group in groups if group.span >= _PLAIN_RANGE and len(group.stops) > 2]
     if groups:
         _add_blank_frames(groups, photos, levels, means)
     return sorted(groups, key=lambda group: min(group.frames))
+
+
+def _are_stated_together(darker: Exif, brighter: Exif) -> bool:
+    """Whether the camera says that it bracketed, in one burst. That settles it for open sea or bare sky."""
+    if not (darker.taken and brighter.taken and darker.exposure and brighter.exposure):
+        return False
+    on_purpose = (
+        darker.auto_bracket and brighter.auto_bracket
+    ) or darker.exposure_bias != brighter.exposure_bias
+    is_step = brighter.exposure >= darker.exposure * 2**LEAST_STEP
+    return on_purpose and is_step and abs(darker.taken - brighter.taken) <= _BURST
 
 
 def _kind(photo: Photo) -> tuple[object, ...]:

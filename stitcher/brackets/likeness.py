@@ -19,18 +19,23 @@ _WIDEST_STEP = 4.0  # in stops: what is assumed of frames that share no tones
 _MOST_SHIFT = 0.08  # of the diagonal: more than a hand wanders while the shutter fires
 _SHIFT_A_STOP = 0.025
 """Of the diagonal. A view that moved more for each stop gained is a dense sweep with automatic exposure."""
-_WORTH_REFINING, _SAME_VIEW = 0.2, 0.45  # correlations of detail. Tracking then has the last word.
+_FAINT, _CLOSE = 0.12, 0.45  # correlations of detail: under waves, and of a still scene
+_SAME_LAYOUT = 0.93  # the correlation of the blurred pictures, which waves hardly lower
 _SHARES = np.concatenate([np.linspace(0.02, 0.98, 49), [0.99, 0.995, 0.998]])
 _UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 1e-3)
 
 
 @dataclass(frozen=True, eq=False)
 class Likeness:
+    """Homographies go from the darker picture to the brighter, with positions from 0 to 1 across each."""
+
     correlation: float
     stops: float
     """Roughly how much more light the brighter picture got."""
-    brighter_from_darker: np.ndarray
-    """A homography between positions that run from 0 to 1 across the pictures."""
+    close: np.ndarray | None
+    """A homography under which most of the detail agrees, if there is one."""
+    loose: np.ndarray | None
+    """A shift under which the light is laid out alike, though much of the detail may have moved."""
 
 
 def quantiles(picture: np.ndarray) -> np.ndarray:
@@ -45,8 +50,8 @@ def stops_between(darker: np.ndarray, brighter: np.ndarray) -> float:
     return _GAMMA * float(np.median(np.log2(brighter[usable] / darker[usable])))
 
 
-def shared_detail(darker: np.ndarray, brighter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The detail of each, with even contrast, after their histograms are matched and clipped alike."""
+def shared_tones(darker: np.ndarray, brighter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both with the brighter one's histogram, and clipped wherever either has lost its tones."""
     darker, brighter = (cv2.GaussianBlur(picture, (0, 0), 0.8) for picture in (darker, brighter))
     step = max(darker.size // 20_000, 1)
     low, high = (np.sort(picture.ravel()[::step]) for picture in (darker, brighter))
@@ -54,39 +59,58 @@ def shared_detail(darker: np.ndarray, brighter: np.ndarray) -> tuple[np.ndarray,
     known = np.linspace(0, 1, 256) ** 2  # dark values need the finer steps
     table = np.interp(known, low, high).astype(np.float32)
     matched = cv2.LUT(cv2.convertScaleAbs(cv2.sqrt(darker), alpha=255), table)
+    return matched.clip(floor, _CLIPPED), brighter.clip(floor, _CLIPPED)
 
-    def detail(picture: np.ndarray) -> np.ndarray:
-        picture = picture.clip(floor, _CLIPPED)
-        band = picture - cv2.GaussianBlur(picture, (0, 0), 3)
-        return band / np.sqrt(cv2.blur(band * band, (15, 15)) + 0.015**2)
 
-    return detail(matched), detail(brighter)
+def detail(picture: np.ndarray) -> np.ndarray:
+    """With even contrast, so that all parts of it count."""
+    band = picture - cv2.GaussianBlur(picture, (0, 0), 3)
+    return band / np.sqrt(cv2.blur(band * band, (15, 15)) + 0.015**2)
 
 
 def compare(darker: np.ndarray, brighter: np.ndarray) -> Likeness | None:
-    """For tiny pictures of one size. None unless they show the same view, a step apart."""
-    a, b = shared_detail(darker, brighter)
+    """For tiny pictures of one size. None unless they may show the same view, a step apart."""
+    tones = shared_tones(darker, brighter)
+    a, b = map(detail, tones)
     reach = np.minimum(round(_MOST_SHIFT * np.hypot(*a.shape)), np.array(a.shape) // 3)
     scores = cv2.matchTemplate(np.pad(b, np.column_stack([reach, reach])), a, cv2.TM_CCORR)
-    scores = scores / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-6)
-    _, correlation, _, peak = cv2.minMaxLoc(scores)
-    shift = peak - reach[::-1]
-    moved = np.hypot(*shift) / np.hypot(*a.shape)
+    _, best, _, peak = cv2.minMaxLoc(scores)
+    correlation, shift = best / float(np.linalg.norm(a) * np.linalg.norm(b) + 1e-6), peak - reach[::-1]
     # In a dense sweep the pictures also differ by what came into view, so the step is taken where both look.
     stops = stops_between(quantiles(_part(darker, -shift)), quantiles(_part(brighter, shift)))
-    if correlation < _WORTH_REFINING or stops < max(LEAST_STEP, moved / _SHIFT_A_STOP):
+    if correlation < _FAINT or stops < max(LEAST_STEP, np.hypot(*shift) / np.hypot(*a.shape) / _SHIFT_A_STOP):
         return None
-    warp = np.eye(3, dtype=np.float32)
-    warp[:2, 2] = shift
-    with suppress(cv2.error):  # it does not converge on a lone spot of light
+    shifted = np.eye(3, dtype=np.float32)
+    shifted[:2, 2] = shift
+    correlation, warp = _refined(a, b, correlation, shifted, reach.max())
+    layouts = (
+        cv2.GaussianBlur(_part(own, sign * shift), (0, 0), 3)
+        for own, sign in zip(tones, (-1, 1), strict=True)
+    )
+    is_laid_out_alike = (
+        cv2.matchTemplate(next(layouts), next(layouts), cv2.TM_CCOEFF_NORMED).item() > _SAME_LAYOUT
+    )
+    if correlation < _CLOSE and not is_laid_out_alike:
+        return None
+    close, loose = (
+        np.linalg.inv(pixels_from_shares(a)) @ own @ pixels_from_shares(a) for own in (warp, shifted)
+    )
+    return Likeness(
+        correlation, stops, close if correlation >= _CLOSE else None, loose if is_laid_out_alike else None
+    )
+
+
+def _refined(
+    a: np.ndarray, b: np.ndarray, correlation: float, warp: np.ndarray, reach: int
+) -> tuple[float, np.ndarray]:
+    """A better correlation and its homography, or those given: a lone spot of light determines none."""
+    with suppress(cv2.error):
         better, refined = cv2.findTransformECC(a, b, warp.copy(), cv2.MOTION_HOMOGRAPHY, _UNTIL, None, 1)  # type: ignore[call-overload]
         corners = np.array([[[0, 0], [1, 0], [0, 1], [1, 1]]], np.float32) * a.shape[::-1]
         change = cv2.perspectiveTransform(corners, refined) - cv2.perspectiveTransform(corners, warp)
-        if better > correlation and np.abs(change).max() < reach.max():
-            correlation, warp = better, refined
-    if correlation < _SAME_VIEW:
-        return None
-    return Likeness(correlation, stops, np.linalg.inv(pixels_from_shares(a)) @ warp @ pixels_from_shares(a))
+        if better > correlation and np.abs(change).max() < reach:
+            return better, refined
+    return correlation, warp
 
 
 def _part(picture: np.ndarray, shift: np.ndarray) -> np.ndarray:

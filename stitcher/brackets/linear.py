@@ -1,9 +1,12 @@
 """Linear light with sRGB's primaries, from the 16-bit values of a blend."""
 
 import io
+import math
 
+import cv2
 import numpy as np
 
+from stitcher.brackets.frames import strips
 from stitcher.brackets.merging import ROOT
 from stitcher.brackets.response import srgb_light
 from stitcher.photos.colour import convert_profile
@@ -15,6 +18,17 @@ _MIDDLE_GREY = 0.18
 def light_of_roots(median_root: float) -> np.ndarray:
     """For each value of a merged view, on a scale that makes the median middle grey."""
     return (_MIDDLE_GREY * (np.arange(_VALUES) / median_root) ** ROOT).astype(np.float32)
+
+
+def blurred_as_light(roots: np.ndarray, sigma: float) -> np.ndarray:
+    """A merged view under a Gaussian blur that keeps the sum of its light."""
+    blurred, reach, table = np.empty_like(roots), math.ceil(4 * sigma), light_of_roots(_VALUES)
+    for rows in strips(len(roots)):
+        top = max(rows.start - reach, 0)
+        light = cv2.GaussianBlur(table[roots[top : rows.stop + reach]], (2 * reach + 1,) * 2, sigma)
+        own = light[rows.start - top : rows.stop - top] / _MIDDLE_GREY
+        blurred[rows] = _VALUES * own ** (1 / ROOT) + 0.5
+    return blurred
 
 
 def light_of_photo(profile: bytes | None) -> np.ndarray:

@@ -24,9 +24,14 @@ Finish = Callable[[Window, np.ndarray], np.ndarray]
 _NODES_A_PHOTO, _MOST_NODES = 400, 3_000
 
 
-def blending_depth(sources: Sequence[Source], dtype: type) -> type[np.uint8] | type[np.uint16]:
-    """For a picture that is to end in `dtype`."""
-    return np.uint8 if dtype is np.uint8 and not sources[0].is_light else np.uint16
+def ready_for(
+    dtype: type, sources: Sequence[Source]
+) -> tuple[list[Source], type[np.uint8] | type[np.uint16]]:
+    """The sources for a picture that is to end in `dtype`, and the depth in which to blend them."""
+    merged: list[Source] = [
+        replace(s, keeps_energy=dtype is np.float16) for s in sources if isinstance(s, Merged)
+    ]
+    return merged or list(sources), np.uint8 if dtype is np.uint8 and not merged else np.uint16
 
 
 def plan_finish(

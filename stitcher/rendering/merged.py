@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from stitcher.brackets.linear import blurred_as_light
 from stitcher.brackets.merging import Bracket, prepare
 from stitcher.brackets.study import middle, study_all
 from stitcher.model.alignment import Alignment
@@ -22,10 +23,15 @@ class Merged(Source):
     is_light: ClassVar[bool] = True
 
     bracket: Bracket
+    keeps_energy: bool = False
+    """Whether to reduce it as light. The sun then keeps its power, but in a picture it would bleed."""
 
     def read(self, most_reduction: float) -> Raster:
         raster = self.bracket.merge(most_reduction)
         return shrink(raster, 0.5 ** math.floor(math.log2(max(most_reduction * raster.scale.min(), 1))))
+
+    def blurred(self, rgb: np.ndarray, sigma: float) -> np.ndarray:
+        return blurred_as_light(rgb, sigma) if self.keeps_energy else super().blurred(rgb, sigma)
 
     def loaded_bytes(self, canvas: Canvas) -> float:
         return super().loaded_bytes(canvas) * 16 / self.photo.bits

@@ -23,7 +23,7 @@ from stitcher.photos.photo import Photo
 from stitcher.photos.shots import reopen
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.fill import filled
-from stitcher.rendering.finishing import blending_depth, plan_finish
+from stitcher.rendering.finishing import plan_finish, ready_for
 from stitcher.rendering.joining import Joins, join
 from stitcher.rendering.layout import plan_canvas
 from stitcher.rendering.merged import merge_brackets
@@ -103,7 +103,7 @@ class Rendering:
         drawn, masked = 4 if options.fill else channels, options.fill or not options.crop or canvas.has_gaps
         preview = plan_preview(canvas, self.sources)
         sources = [source for source in self.sources if not preview.footprint(source.camera).is_empty]
-        depth = blending_depth(sources, dtype)
+        sources, depth = ready_for(dtype, sources)
         painter = Painter(
             canvas, preview, TILE_SIDE, depth, masked=masked, hard_seams=options.blend == "none"
         )

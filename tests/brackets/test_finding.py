@@ -1,9 +1,14 @@
+from dataclasses import replace
+from datetime import datetime
+
+import cv2
 import numpy as np
 import pytest
 
 import stitcher
 from stitcher.brackets.finding import find_brackets
 from stitcher.matching.features import find_features
+from stitcher.photos.exif import Exif
 from stitcher.photos.finding import find_photos
 from tests.brackets.shooting import expose, room, shoot
 from tests.scenes import camera_errors, cameras_at, photograph
@@ -11,8 +16,10 @@ from tests.scenes import camera_errors, cameras_at, photograph
 SIZE = (240, 180)
 
 
-def groups(frames):
+def groups(frames, tags=None):
     photos = find_photos(frames)
+    if tags:
+        photos = [replace(photo, exif=exif) for photo, exif in zip(photos, tags, strict=True)]
     return [sorted(own.frames) for own in find_brackets(photos, [find_features(p, "orb") for p in photos])]
 
 
@@ -92,3 +99,40 @@ def test_brackets_that_do_not_overlap_become_pictures_of_their_own_with_a_warnin
         found = stitcher.align(shoot(room(), views(-100, 30), (-2, 1))[0])
     assert [found.members(index) for index in (0, 1)] == [[0, 1], [2, 3]]
     assert [(w.code, w.photos) for w in found.panoramas[1].warnings] == [("lone-bracket", (2, 3))]
+
+
+def test_a_bracket_is_found_although_waves_fill_half_of_it():
+    frames, true = shoot(room(), cameras_at([(-80, 20)], size=(400, 300)), (-2, 0, 2), shake=0.3)
+    for seed, (frame, stops) in enumerate(zip(frames, (-2, 0, 2), strict=True)):
+        waves = cv2.resize(np.random.default_rng(seed).normal(size=(40, 60, 3)), (400, 165))
+        frame[135:] = expose(0.1 * 2**waves, stops)
+    found = stitcher.align(frames, focal_px=true[0].focal)
+    assert [image.bracket for image in found.images] == [0] * 3
+    assert camera_errors([image.camera for image in found.images], true)[0] < 0.05
+
+
+def test_a_stamp_does_not_make_two_views_one():
+    frames = [
+        expose(photograph(room(), camera), stops)
+        for camera, stops in zip(views(-80, -45), (-1, 1), strict=True)
+    ]
+    for frame in frames:
+        frame[120:] = np.kron(
+            np.random.default_rng(0).integers(2, size=(12, 48, 1)) * 255, np.ones((5, 5, 1))
+        )
+    assert groups(frames) == []
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(1, [[0, 1]]), (20, [])])
+def test_exif_settles_a_bracket_of_nothing_but_sea_and_sky(seconds, expected):
+    frames = []
+    for stops in (0, 2):
+        light = np.full((180, 240, 3), 0.2)
+        light[60:] = 0.02 * 2 ** cv2.resize(np.random.default_rng(stops).normal(size=(60, 80, 3)), (240, 120))
+        light[:60, 100:140] = 0.1  # a cloud
+        frames.append(expose(light, stops))
+    tags = [
+        Exif(exposure=4.0**i, auto_bracket=True, taken=datetime(2024, 5, 1, 20, 0, seconds * i))
+        for i in (0, 1)
+    ]
+    assert groups(frames, tags) == expected

@@ -191,3 +191,12 @@ def test_brackets_that_were_metered_apart_keep_their_true_ratios(tmp_path):
     true = [camera for camera in cameras for _ in range(2)]
     found, canvas = as_light(aligned(frames, true, [i // 2 for i in range(8)], "cylindrical"), tmp_path)
     assert np.median(stops_off(found, true_light(scene, canvas, true, true))) < 0.1
+
+
+def test_a_small_sun_keeps_its_power_in_a_reduced_exr(tmp_path):
+    sky = np.tile(np.geomspace(0.01, 2, 240, dtype=np.float32)[:, None], (180, 1, 3))
+    scene = cv2.circle(sky, (121, 88), 4, (200, 200, 200), cv2.FILLED)
+    found, _ = as_light(
+        one_view([expose(scene, stops, noise=0) for stops in (-8, -4, 0)]), tmp_path, width=60
+    )
+    assert found.mean() / np.median(found) == pytest.approx(scene.mean() / np.median(scene), rel=0.1)
