@@ -22,7 +22,7 @@ _LEVELS = np.arange(-40, _SPACING, _SPACING)
 """In stops below the most that a merged view can hold."""
 
 _FULL = np.iinfo(np.uint16).max
-_SHADOW, _KEY, _WHITE = 0.1, 0.42, 0.94  # stored values: for the scene's darkest, median and brightest
+_SHADOW, _KEY, _WHITE = 0.1, 0.42, 0.98  # stored values: for the scene's darkest, median and brightest
 _HIGHEST_KEY = 0.8
 _DARKEST, _BRIGHTEST = 0.01, 0.9995  # shares of the picture: what lies beyond them may be lost
 _LEAST_SLOPE = 0.15
@@ -30,7 +30,7 @@ _LIKE = 2.0  # in stops: the standard deviation of what counts as a like brightn
 _REACHES = (0.08, 0.3)  # the standard deviations of the surroundings, in half diagonals of a photo
 _DETAIL = 0.9  # how much of the contrast that the curve took is put back
 _SATURATION = (0.1, 0.5), (0.6, 1)  # at these slopes of the curve, these shares of colour are kept
-_KNEE = 0.6  # of white's light: above it, values approach white and do not clip
+_KNEE = 0.65  # of white's light: above it, values approach white and do not clip
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ _MOST_DRIFT = 0.5  # in tracked pixels, there and back
 _TELLING, _LEAST_SHARE = 20, 0.4  # of so many points or more, this share is found again in a still scene
 _MORE_POINTS, _LEAST_STILL = 1000, 30  # where much has moved, so many of so many must agree on a homography
 _LEAST_AREA = 0.12  # of the picture, for those to span: more than a stamp does
-_STILL = 1.5  # in tracked pixels, from that homography
+_NEAR, _STILL = 1.5, 0.6  # in tracked pixels from a homography. Waves meet the first by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,11 @@ def track(darker: Features, brighter: Features, likeness: Likeness, mask: np.nda
 
     if likeness.close is not None:
         tried, points = _tracked(a, b, usable, likeness.close, _POINTS)
-        if tried < _TELLING or _agreeing(points).sum() >= _LEAST_SHARE * tried:
+        if tried < _TELLING or _agreeing(points, _NEAR).sum() >= _LEAST_SHARE * tried:
             return as_track(points, likeness.close)
     if likeness.loose is not None:
         _, points = _tracked(a, b, usable, likeness.loose, _MORE_POINTS)
-        still = points[:, _agreeing(points)]
+        still = points[:, _agreeing(points, _STILL)]
         if still.shape[1] >= _LEAST_STILL and _area(still[0]) > _LEAST_AREA * a.size:
             return as_track(still, likeness.loose)
     return None
@@ -72,9 +72,9 @@ def _tracked(
     return len(start), np.array([start, cv2.perspectiveTransform(end, b_from_a)], float)[:, kept, 0]
 
 
-def _agreeing(points: np.ndarray) -> np.ndarray:
+def _agreeing(points: np.ndarray, within: float) -> np.ndarray:
     """Which matches (2, N, 2) fit one homography. It only tells whether the view is the same."""
-    found = cv2.findHomography(points[0], points[1], cv2.RANSAC, _STILL)[1] if points.shape[1] > 4 else None
+    found = cv2.findHomography(points[0], points[1], cv2.RANSAC, within)[1] if points.shape[1] > 4 else None
     return np.zeros(points.shape[1], bool) if found is None else found.ravel() > 0
 
 

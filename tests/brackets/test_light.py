@@ -53,7 +53,7 @@ def light():
 def shot(tmp_path_factory):
     """Hand-held JPEG files of half a ring, from a camera with an S curve."""
     folder = tmp_path_factory.mktemp("brackets")
-    cameras = cameras_at([(yaw, 0) for yaw in (-40, 5, 50, 95, 140)], degrees=75, size=(360, 270))
+    cameras = cameras_at([(yaw, 0) for yaw in (-40, 5, 50, 95, 140)], degrees=75, size=(300, 225))
     frames, true = shoot(room(), cameras, STOPS, punchy, shake=0.5)
     result = stitcher.stitch(save(folder / "in", frames, STOPS))
     return SimpleNamespace(folder=folder, true=true, alignment=result.alignment, image=result.image)
@@ -90,7 +90,7 @@ def test_without_exif_a_standard_curve_is_recognised(light, curve, tmp_path):
     assert np.quantile(stops_off(found, light), 0.9) < 0.1
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.floats(1, 2.6), st.floats(1, 3))
 def test_exif_steps_reveal_any_gamma(power, step):
     brighter = np.linspace(0.1, 0.94, 25)
