@@ -35,7 +35,9 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     coherent = _large(coherence > 1)
     if not 0 < coherent.mean() <= _MOST_AREA:
         return found
-    labels = cv2.connectedComponents(cv2.dilate((coherence > _NEXT_TO).view(np.uint8), np.ones((1, 3))))[1]
+    labels = cv2.connectedComponents(
+        cv2.dilate((coherence > _NEXT_TO).view(np.uint8), np.ones((1, _LETTER_GAP)))
+    )[1]
     coherent = np.isin(labels, labels[coherent]) & (coherence > _NEXT_TO)
 
     mean = np.array([features[index].plain for index in views], np.float32).mean(axis=0)
