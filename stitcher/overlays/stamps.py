@@ -19,7 +19,8 @@ _LEAST_CONTRAST = 6  # in grey levels. Dust on the sensor is fainter, and does n
 _LEAST_CELLS = 12  # chance gives smaller patches
 _MOST_AREA = 0.3  # of the frame. More than this is the scene, seen from a tripod with something in front
 _LETTER_GAP = 9  # cells: patches this near each other are one stamp, whose changing digits lie between them
-_PRESENT = 0.2  # a photo has a stamp if its edges there correlate this well with the other photos'
+_COMPACT = 1.6  # a stamp whose hull is no larger than this, beside itself, is one block of text or one dial
+PRESENT = 0.2  # a photo has a stamp if its edges there correlate this well with the other photos'
 
 
 def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
@@ -29,7 +30,7 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     views = _different_views(features)
     if len(views) < 2 or min(height, width) < _CELL * _WINDOW:
         return found
-    slopes = [_slopes(features[index].grey) for index in views]
+    slopes = [slopes_of(features[index].grey) for index in views]
     total = np.sum(slopes, axis=0)
     coherence = _coherence(total, slopes) / _CHANCE * (len(views) - 1) ** 0.5
     coherent = _large(coherence > 1)
@@ -51,43 +52,13 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
         stamps = [(core, core) for core, _ in stamps]  # specks all over, which are no single stamp
     shared: dict[tuple[bool, ...], np.ndarray] = {}
     for index, own in enumerate(features if stamps else []):
-        mine = _slopes(own.grey)
+        mine = slopes_of(own.grey)
         others = total - mine if index in views else total
-        has = tuple(_correlation(mine[:, core], others[:, core]) > _PRESENT for core, _ in stamps)
+        has = tuple(_correlation(mine[:, core], others[:, core]) > PRESENT for core, _ in stamps)
         if any(has):
             present = [whole for (_, whole), is_here in zip(stamps, has, strict=True) if is_here]
             found[index] = shared.setdefault(has, np.any(present, axis=0))
     return found
-
-
-def find_alike(own: Features, model: Features, stamps: np.ndarray) -> np.ndarray:
-    """Where the `stamps` of a photo of another size are in this one, whole or partly cropped away."""
-    # Cameras scale a stamp with the shorter side, the longer, the height or the width, and a crop does not.
-    shapes = np.array([own.grey.shape, model.grey.shape])
-    scales = [
-        *np.divide(*np.sort(shapes)),
-        *np.divide(*shapes),
-        own.grey_from_photo[0, 0] / model.grey_from_photo[0, 0],
-    ]
-    rim = min(own.grey.shape) // 4
-    slopes = np.pad(cv2.merge(list(_slopes(own.grey))), ((rim, rim), (rim, rim), (0, 0)))
-    found = np.zeros(slopes.shape[:2], np.uint8)
-    count, labels, boxes, _ = cv2.connectedComponentsWithStats(stamps.view(np.uint8))
-    for label, (left, top, width, height, _) in zip(range(1, count), boxes[1:].tolist(), strict=True):
-        part, places = np.s_[top : top + height, left : left + width], []
-        for scale in np.unique(np.round(scales, 3)):
-            size = round(width * scale), round(height * scale)
-            if min(size) >= _CELL * _WINDOW and size[0] <= found.shape[1] and size[1] <= found.shape[0]:
-                pattern = cv2.merge(list(_slopes(cv2.resize(model.grey[part], size))))
-                scores = cv2.matchTemplate(slopes, pattern, cv2.TM_CCORR) / np.vdot(pattern, pattern)
-                _, highest, _, corner = cv2.minMaxLoc(scores)
-                places.append((highest, corner, size))
-        score, (x, y), size = max(places, default=(0, (0, 0), (0, 0)))
-        if score > _PRESENT:
-            found[y : y + size[1], x : x + size[0]] |= cv2.resize(
-                (labels[part] == label).view(np.uint8), size
-            )
-    return found[rim:-rim, rim:-rim] > 0
 
 
 def _different_views(features: Sequence[Features]) -> list[int]:
@@ -101,7 +72,7 @@ def _different_views(features: Sequence[Features]) -> list[int]:
     return [order[first] for first in np.unique(Graph(len(order), map(tuple, alike)).labels())[:_MOST_VIEWS]]
 
 
-def _slopes(grey: np.ndarray) -> np.ndarray:
+def slopes_of(grey: np.ndarray) -> np.ndarray:
     """(2, H, W), along x and y."""
     return np.array(cv2.spatialGradient(grey), np.float32) / 8
 
@@ -138,9 +109,10 @@ def _patches(coherent: np.ndarray, size: tuple[int, int]) -> Iterator[tuple[np.n
     count, groups = cv2.connectedComponents(cv2.dilate(cells, np.ones((_LETTER_GAP,) * 2, np.uint8)))
     for group in range(1, count):
         core = cells * (groups == group)
-        whole = cv2.fillConvexPoly(np.zeros_like(core), cv2.convexHull(cv2.findNonZero(core)), [1])
-        if whole.mean() > _MOST_AREA:  # a frame round the picture
-            whole = core
+        closed = cv2.morphologyEx(core, cv2.MORPH_CLOSE, np.ones((_LETTER_GAP,) * 2, np.uint8))
+        hull = cv2.fillConvexPoly(np.zeros_like(core), cv2.convexHull(cv2.findNonZero(core)), [1])
+        is_compact = hull.sum() < _COMPACT * closed.sum() and hull.mean() < _MOST_AREA
+        whole = hull if is_compact else closed
         whole = cv2.dilate(whole, np.ones((_WINDOW, _LETTER_GAP), np.uint8))
         core, whole = (cv2.resize(own, size, interpolation=cv2.INTER_NEAREST_EXACT) for own in (core, whole))
         yield core > 0, whole > 0

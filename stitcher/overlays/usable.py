@@ -8,8 +8,9 @@ import numpy as np
 from stitcher.matching.features import Features, find_all_features
 from stitcher.model.masks import OVERLAID, UNUSED, USABLE, both
 from stitcher.model.options import Detector
+from stitcher.overlays.alike import find_alike
 from stitcher.overlays.bars import find_bars
-from stitcher.overlays.stamps import find_alike, find_stamps
+from stitcher.overlays.stamps import find_stamps
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
 
