@@ -22,6 +22,7 @@ EXIF_SIGMA, GUESS_SIGMA = 0.03, 1.0
 _USUAL_FOCAL_35MM = 35
 _LENS_CENTRE, _CROP_CENTRE = 0.005, 0.2  # in diagonals: how far a principal point is from the middle
 _SHORTEST, _LONGEST = 0.15, 200  # in diagonals: no rectilinear lens lies outside these
+_NEARLY_STEREOGRAPHIC = 0.06
 _FISHEYE_CURVE = 0.04, 0.002  # k1, which is -0.04 if equisolid and 0.08 if stereographic, and k2
 
 
@@ -88,9 +89,7 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
     sigma = np.full(index.shape, np.inf)
     for row, (lens, camera) in enumerate(zip(lenses, cameras, strict=True)):
         owners: list[Hashable] = [None] * PARAMETERS
-        # A fisheye's centre matters at once, unless its circle shows it. Next, each photo gets its own.
-        is_full_frame = isinstance(camera, Fisheye) and not camera.circle[2]
-        centre_from = Freedom.RADIAL if is_full_frame else Freedom.CENTRE
+        centre_from = _centre_from(lens.camera)
         if row:
             owners[:3] = [row] * 3
         if lens.focal_sigma:
@@ -113,3 +112,14 @@ def unknowns(lenses: Sequence[Prior], cameras: Sequence[Camera], freedom: Freedo
         if isinstance(camera, Fisheye):
             sigma[row, 4:6] = _FISHEYE_CURVE
     return Unknowns(index, np.array([values(lens.camera) for lens in lenses]), sigma)
+
+
+def _centre_from(lens: Camera) -> Freedom:
+    """The level that frees a lens's centre. At the next, each photo of a fisheye gets its own.
+
+    A fisheye's matters at once. But under a stereographic lens, moving every centre of a ring alike changes
+    no match, so there the circle's own centre is better.
+    """
+    if not isinstance(lens, Fisheye) or (lens.circle[2] and lens.distortion[0] > _NEARLY_STEREOGRAPHIC):
+        return Freedom.CENTRE
+    return Freedom.RADIAL

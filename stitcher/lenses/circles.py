@@ -1,4 +1,4 @@
-"""The image circle of a fisheye, in its dark surround."""
+"""The image circle of a fisheye, in its surround, which is dark unless someone has made it white."""
 
 from collections.abc import Sequence
 
@@ -17,17 +17,26 @@ _RIM_FALLOFF = 0.7  # of the brightness just inside it: where the rim begins
 _MARGIN = 0.004  # of the radius, for the rim's coloured fringe
 
 
-def has_dark_corners(tones: np.ndarray) -> bool:
-    """A necessary condition for an image circle, which costs nothing. One corner may hold a caption."""
+def has_blank_corners(tones: np.ndarray) -> bool:
+    """A necessary condition for an image circle, which costs nothing."""
+    return _has_dark_corners(tones) or _has_dark_corners(255 - tones)
+
+
+def _has_dark_corners(tones: np.ndarray) -> bool:
+    """One may hold a caption."""
     corners = np.sort(tones[[0, 0, -1, -1], [0, -1, 0, -1]])
     return bool(corners[2] <= _DARK * tones.max())
 
 
 def brightness(features: Sequence[Features]) -> np.ndarray:
-    """The mean of reduced photos of about one shape, at the first one's size, in float32 from 0 to 255."""
+    """The mean of reduced photos of about one shape, at the first one's size, in float32 from 0 to 255.
+
+    It is inverted if its corners are not dark.
+    """
     size = features[0].plain.shape[::-1]
     total = np.sum([cv2.resize(own.plain, size) for own in features], axis=0, dtype=np.float32)
-    return total * np.float32(255 / max(total.max(), 1))
+    total *= 255 / max(total.max(), 1)
+    return total if _has_dark_corners(total) else 255 - total
 
 
 def in_photo(circle: np.ndarray, picture: np.ndarray, features: Features) -> np.ndarray:

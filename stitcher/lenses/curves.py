@@ -18,14 +18,12 @@ RECTILINEAR = (0.18, 1 / 3)
 
 _FISHEYE_VIEWS = np.radians(np.geomspace(48, 122, 14))
 _RECTILINEAR_VIEWS = np.radians([3, 12, 20, 27, 33, 39, 45, 51, 57, 63, 69])
-_FINER = np.linspace(0.94, 1.06, 9)
+_FINER = (0.06, 0.01)  # the share of the best view so far that each later search spans, to either side
 _MATCHES = 120
 _TOLERANCE = 0.01
 """In reaches. It is the alignment's usual tolerance, where the reach is half the diagonal."""
 _OUTLIER = 3  # tolerances
-_PLAINER = (
-    0.2  # a narrow overlap fits every curve within a percent or so, and equidistant is then the best bet
-)
+_PLAINER = 0.8  # times k1, off the score: a narrow overlap fits any curve, and equidistant is the best bet
 
 Offsets = tuple[np.ndarray, np.ndarray]
 """A pair's matches (N, 2) in a and in b, from the lens's axis, in reaches: 1 at the farthest pixel shown."""
@@ -55,13 +53,13 @@ def best_fit(pairs: Sequence[Offsets], curves: Sequence[float]) -> Fit:
             rough_rotations(*_rays(k1, views, pair), _OUTLIER * _TOLERANCE * views[:, None]) for pair in pairs
         ]
         best = np.argmax(sum(_score(k1, views, *own) for own in zip(pairs, turns, strict=True)))
-        views, scores = views[best] * _FINER, np.zeros(len(_FINER))
-        for pair, turn in zip(pairs, turns, strict=True):
-            start = np.tile(turn[best], (len(views), 1, 1))
-            for tolerance in (_OUTLIER * _TOLERANCE, _TOLERANCE):
-                start = polished(start, *_rays(k1, views, pair), tolerance * views[:, None])
-            scores += _score(k1, views, pair, start)
-        fits.append(Fit(k1, float(views[scores.argmax()]), float(scores.max())))
+        view, turns = views[best], [own[best] for own in turns]
+        for spread in _FINER:
+            views = view * np.linspace(1 - spread, 1 + spread, 7)
+            tried = [_polished(k1, views, *own) for own in zip(pairs, turns, strict=True)]
+            scores = np.sum([_score(k1, views, *own) for own in zip(pairs, tried, strict=True)], axis=0)
+            view, turns = views[scores.argmax()], [own[scores.argmax()] for own in tried]
+        fits.append(Fit(k1, float(view), float(scores.max())))
     return max(fits, key=lambda fit: fit.score * (1 - _PLAINER * abs(fit.k1)))
 
 
@@ -72,6 +70,13 @@ def least_error(pairs: Sequence[Offsets], k1: float) -> float:
     for pair in pairs:
         errors += _errors(k1, views, pair, rotations.fit(*_rays(k1, views, pair))).mean(axis=1)
     return float(errors.min()) / len(pairs)
+
+
+def _polished(k1: float, views: np.ndarray, pair: Offsets, b_from_a: np.ndarray) -> np.ndarray:
+    turns, (a, b) = np.tile(b_from_a, (len(views), 1, 1)), _rays(k1, views, pair)
+    for tolerance in (_OUTLIER * _TOLERANCE, _TOLERANCE):
+        turns = polished(turns, a, b, tolerance * views[:, None])
+    return turns
 
 
 def _views(k1: float) -> np.ndarray:

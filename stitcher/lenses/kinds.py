@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stitcher.adjustment.priors import Prior
-from stitcher.lenses.circles import brightness, find_circle, has_dark_corners, in_photo
+from stitcher.lenses.circles import brightness, find_circle, has_blank_corners, in_photo
 from stitcher.lenses.curves import Fit, Offsets
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
@@ -74,7 +74,7 @@ def _framed(group: list[int], photos: Sequence[Photo], features: Sequence[Featur
     """Those with a circle, and those without. A circle that is off centre turns with the camera."""
     turns: dict[tuple[int, bool], list[int]] = {}
     for index in group:
-        if has_dark_corners(features[index].tones):
+        if has_blank_corners(features[index].tones):
             photo = photos[index]
             turns.setdefault((photo.exif.orientation, photo.width > 1.1 * photo.height), []).append(index)
     circular = {}
@@ -101,7 +101,7 @@ def two_circles(photo: Photo, features: Features, is_told: bool) -> list[Fisheye
             f"{photo.name}: at {photo.width} x {photo.height} pixels, it has no room for two circles"
         )
     if not is_told and (
-        long < _TWO_WIDE * short or not all(map(has_dark_corners, np.split(features.tones, 2, axis)))
+        long < _TWO_WIDE * short or not all(map(has_blank_corners, np.split(features.tones, 2, axis)))
     ):
         return None
     picture, circles = brightness([features]), []

@@ -1,11 +1,11 @@
 """The files of a 360 camera, each of which is a whole sphere by itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from stitcher.adjustment.priors import stated_lenses
+from stitcher.assembly.subsets import Align, align_or_leave_out, renumbered
 from stitcher.lenses.back_to_back import fit_lenses
 from stitcher.lenses.band import Grey
 from stitcher.lenses.kinds import two_circles
@@ -14,15 +14,14 @@ from stitcher.matching.features import Features
 from stitcher.matching.overlap import by_rotation, correlation
 from stitcher.model.alignment import Alignment, Concern, Image, Panorama
 from stitcher.model.dual_fisheye import DualFisheye
-from stitcher.model.errors import InputError, NoPanoramaError
+from stitcher.model.errors import InputError
 from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.photo import Photo
 
-Align = Callable[[Sequence[Photo], Sequence[Features], AlignOptions, Progress], Alignment]
-
 _SAME_VIEW = 0.8  # the correlation of the two circles of a stereo camera
+_ALONE = "it is the only photo that is not a 360 camera's"
 _UNMATCHED = (
     "the rims of its two circles have too little in common to be matched, so the halves are joined as on a "
     "usual 360 camera and may not meet. Render it with the saved project of another shot by this camera"
@@ -51,7 +50,10 @@ def align_with_spheres(
             "give no calibration or focal length"
         )
     rest = [index for index in range(len(photos)) if index not in frames]
-    ordinary = _align_rest(align, [photos[i] for i in rest], [features[i] for i in rest], options, progress)
+    others = [photos[i] for i in rest]
+    ordinary = align_or_leave_out(
+        lambda: align(others, [features[i] for i in rest], options, progress), others, options, _ALONE
+    )
     spheres = in_threads(
         lambda i: _sphere(photos[i], frames[i], options), list(frames), "Joining lenses", progress
     )
@@ -86,26 +88,6 @@ def _is_stereo(grey: Grey, frames: Sequence[Fisheye]) -> bool:
     return correlation(front, back) > _SAME_VIEW
 
 
-def _align_rest(
-    align: Align,
-    photos: Sequence[Photo],
-    features: Sequence[Features],
-    options: AlignOptions,
-    progress: Progress,
-) -> Alignment:
-    """Which may have no panorama."""
-    reasons: Sequence[str | None] = ["it is the only photo that is not a 360 camera's"] * len(photos)
-    if len(photos) > 1:
-        try:
-            return align(photos, features, options, progress)
-        except NoPanoramaError as error:
-            reasons = [reason for _, reason in error.reasons]
-    left_out = zip(photos, stated_lenses(photos, options), reasons, strict=True)
-    return Alignment(
-        tuple(Image(p.source, k.camera, None, why, p.mask, p.frame) for p, k, why in left_out), (), ()
-    )
-
-
 def _merged(parts: Sequence[tuple[list[int], Alignment]]) -> Alignment:
     """One alignment, from those of some photos each, with their numbers in the whole."""
     images, pairs, panoramas = {}, [], list[Panorama]()
@@ -114,9 +96,8 @@ def _merged(parts: Sequence[tuple[list[int], Alignment]]) -> Alignment:
             images[number] = (
                 image if image.panorama is None else replace(image, panorama=len(panoramas) + image.panorama)
             )
-        pairs += [replace(pair, a=numbers[pair.a], b=numbers[pair.b]) for pair in part.pairs]
-        for own in part.panoramas:
-            warnings = (replace(w, photos=tuple(numbers[i] for i in w.photos)) for w in own.warnings)
-            panoramas.append(replace(own, warnings=tuple(warnings)))
+        own_pairs, own_panoramas = renumbered(part, numbers)
+        pairs += own_pairs
+        panoramas += own_panoramas
     pairs.sort(key=lambda pair: (pair.a, pair.b))
     return Alignment(tuple(images[number] for number in sorted(images)), tuple(pairs), tuple(panoramas))
