@@ -14,7 +14,8 @@ from stitcher.model.options import Blend
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import compression
-from stitcher.rendering.preview import LEVELS, Layer
+from stitcher.rendering.layers import Layer
+from stitcher.rendering.preview import LEVELS
 from stitcher.rendering.pyramids import BandMixer, extrapolate
 from stitcher.rendering.seams import SAFE_MARGIN
 from stitcher.rendering.sources import fill_from_nearest

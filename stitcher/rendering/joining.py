@@ -11,11 +11,14 @@ from stitcher.parallel import Progress, in_threads
 from stitcher.rendering.blending import Share, share_out
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.exposure import fit_exposure
+from stitcher.rendering.layers import draw_layer
+from stitcher.rendering.mending import mend_seams
 from stitcher.rendering.merit import rank_photos
-from stitcher.rendering.parallax import close_seams
-from stitcher.rendering.preview import Thumbnail, draw_layer
-from stitcher.rendering.seams import find_seams
+from stitcher.rendering.parallax import warp_overlaps
+from stitcher.rendering.preview import Thumbnail
+from stitcher.rendering.seams import find_neighbours, find_seams
 from stitcher.rendering.sources import Source
+from stitcher.rendering.tears import warn_of_tears
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,13 @@ def join(
     layers = list(
         in_threads(lambda i: draw_layer(preview, sources[i], thumbnails[i], exposure, i), range(len(sources)))
     )
-    labels = find_seams(preview, layers, rank_photos(preview, layers), progress)
+    ranking = rank_photos(preview, layers)
     if blend != "none":
-        layers = close_seams(preview, layers, labels)
+        layers = warp_overlaps(preview, layers, find_neighbours(preview, layers, ranking))
+    labels = find_seams(preview, layers, ranking, progress)
+    warnings: tuple[Concern, ...] = ()
+    if blend != "none":
+        mended, tears = mend_seams(preview, layers, labels)
+        layers, warnings = mended, warn_of_tears(sources, layers, tears)
     owners = np.array([*(source.image for source in sources), -1])[labels]
-    return share_out(preview, layers, labels, blend), Joins(preview, owners)
+    return share_out(preview, layers, labels, blend), Joins(preview, owners, warnings)

@@ -13,7 +13,7 @@ import numpy as np
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import compression
-from stitcher.rendering.preview import DETAIL, Layer
+from stitcher.rendering.layers import DETAIL, Layer
 
 _CELL = 8  # preview pixels a side: wide enough that two photos with parallax have much the same in it
 _LEAST_CELLS = 12
@@ -102,11 +102,11 @@ def compare_clipping(
 ) -> np.ndarray:
     """For each pixel: 1 where `a` shows light that `b` has clipped, -1 for the reverse, and else 0.
 
-    The arrays are those of `Layer`. Light beyond the panorama's own white is no gain, and neither is
+    The arrays are `Layer`'s, in uint8. Light beyond the panorama's own white is no gain, and neither is
     something darker that stands where the other photo is clipped.
     """
     gained, lost = (
-        cv2.subtract(cv2.min(cv2.convertScaleAbs(rgb), own), other)
+        cv2.subtract(cv2.min(rgb, own), other)
         for rgb, own, other in ((rgb_a, ceiling_a, ceiling_b), (rgb_b, ceiling_b, ceiling_a))
     )
     balance = cv2.transform(cv2.subtract(gained, lost, dtype=cv2.CV_32F), np.full((1, 3), 1 / 3)) * overlap

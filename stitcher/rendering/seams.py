@@ -1,18 +1,24 @@
 """Which photo each pixel of the preview comes from.
 
-Photos are laid down one at a time, and a minimum cut (Kwatra et al., Graphcut Textures, 2003) divides each
-overlap where the new photo and the picture so far look most alike. A plainly better photo is simply taken.
+Photos are laid down one at a time, and each overlap is divided where the new photo and the picture so far
+look most alike. A plainly better photo is simply taken, and a thing that moved is taken whole or not at all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from stitcher.parallel import Progress
-from stitcher.rendering.canvas import Canvas
+from stitcher.parallel import Progress, in_threads
+from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.cuts import divide
+from stitcher.rendering.layers import Layer
 from stitcher.rendering.merit import compare_clipping
-from stitcher.rendering.preview import Layer
+from stitcher.rendering.movers import doubles, filled, find_movers
+
+Pair = tuple[int, int]
+"""The indices of two layers, in rising order."""
 
 SAFE_MARGIN = 1.5
 """Preview pixels from a photo's edge. Nearer than this, it is used only where no other photo is."""
@@ -20,9 +26,22 @@ SAFE_MARGIN = 1.5
 _FRINGE = -1.5  # a preview pixel centred this far outside a photo may still show some of it at full size
 _LENGTH_COST = 2.0  # in grey levels, like the differences
 _OFF_CENTRE_COST = 12.0
-_EXACT_CUT_PIXELS = 1_500
-_BAND = np.ones((5, 5), np.uint8)
-_NEIGHBOURS = np.ones((3, 3), np.uint8)
+_LEAST_SEAM = 30  # preview pixels: photos with less in common only touch at a corner
+_MOVER_COST = 40.0  # within a thing that moved, however like its background it is
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """A layer, or the picture so far, as the arrays of `Layer` that a seam depends on."""
+
+    rgb: np.ndarray
+    """In uint8."""
+    ceiling: np.ndarray
+    radius: np.ndarray
+    margin: np.ndarray
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.rgb, self.ceiling, self.radius, self.margin))
 
 
 def find_seams(
@@ -31,46 +50,90 @@ def find_seams(
     """The index of a layer for each pixel of the preview, or -1 where there is none."""
     shape = preview.window.shape
     labels = np.full(shape, -1, np.int32)
-    rgb, ceiling = np.zeros((*shape, 3), np.float32), np.zeros((*shape, 3), np.uint8)
-    radius, margin = np.zeros(shape, np.float32), np.full(shape, _FRINGE, np.float32)
-    for index, layer in enumerate(layers):
+    rgb, ceiling = np.zeros((2, *shape, 3), np.uint8)
+    mosaic = _Side(rgb, ceiling, np.zeros(shape, np.float32), np.full(shape, _FRINGE, np.float32))
+    sides = in_threads(lambda c: _Side(cv2.convertScaleAbs(c.rgb), c.ceiling, c.radius, c.margin), layers)
+    for index, (layer, side) in enumerate(zip(layers, sides, strict=True)):
         progress("Finding seams", index, len(layers))
-        old_margin = preview.read(margin, preview.window, layer.window)
+        old_margin = preview.read(mosaic.margin, preview.window, layer.window)
         taken = layer.margin > old_margin
-        if (shared := np.minimum(layer.margin, old_margin) >= SAFE_MARGIN).any():
-            window = layer.window.around(shared).grown(2) & layer.window
+        if (overlap := np.minimum(layer.margin, old_margin) >= SAFE_MARGIN).any():
+            window = layer.window.around(overlap).grown(2) & layer.window
             part = window.within(layer.window)
-            old_rgb, old_ceiling, old_radius, old_labels = (
-                preview.read(a, preview.window, window) for a in (rgb, ceiling, radius, labels)
-            )
-            new, old, overlap = (
-                layer.margin[part] >= SAFE_MARGIN,
-                old_margin[part] >= SAFE_MARGIN,
-                shared[part],
-            )
-            cost = _difference(layer.rgb[part], old_rgb, overlap)
-            cost += _OFF_CENTRE_COST * np.minimum(np.abs(layer.radius[part] - old_radius), 1)
-            better = ranking[index, old_labels]
-            less_clipped = compare_clipping(
-                layer.rgb[part], layer.ceiling[part], old_rgb, old_ceiling, overlap
-            )
-            better = np.where(better == 0, less_clipped, better) * overlap
-            cut = _divide(
-                (cost + _LENGTH_COST) * (new | old), new & ~old | (better > 0), old & ~new | (better < 0)
-            )
-            np.copyto(taken[part], cut, where=overlap)
+            new = _Side(*(values[part] for values in side))
+            old = _Side(*(preview.read(values, preview.window, window) for values in mosaic))
+            ranks = ranking[index, preview.read(labels, preview.window, window)]
+            np.copyto(taken[part], _cut(new, old, ranks), where=overlap[part])
         preview.write(labels, np.full(taken.shape, index, np.int32), layer.window, taken)
-        for whole, values in (
-            (rgb, layer.rgb),
-            (ceiling, layer.ceiling),
-            (radius, layer.radius),
-            (margin, layer.margin),
-        ):
+        for whole, values in zip(mosaic, side, strict=True):
             preview.write(whole, values, layer.window, taken)
     progress("Finding seams", len(layers), len(layers))
     for rows in preview.poles:
         _cap_pole(preview, layers, labels, rows)
     return labels
+
+
+def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
+    """The pixels of the overlap that go to `new`, given where it is better (1) or worse (-1)."""
+    in_new, in_old = new.margin >= SAFE_MARGIN, old.margin >= SAFE_MARGIN
+    overlap = in_new & in_old
+    better = np.where(ranks, ranks, compare_clipping(new.rgb, new.ceiling, old.rgb, old.ceiling, overlap))
+    to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
+
+    movers = find_movers(new.rgb, old.rgb, overlap)
+    difference = cv2.transform(cv2.absdiff(new.rgb, old.rgb), np.full((1, 3), 1 / 3)) * overlap
+    cost = _widened(difference + np.float32(_MOVER_COST) * filled(movers, overlap.shape))
+    cost += _OFF_CENTRE_COST * np.minimum(np.abs(new.radius - old.radius), 1) + _LENGTH_COST
+    cost *= in_new | in_old
+    cut = divide(cost, to_new, to_old)
+
+    # Of a thing that would appear twice, hide the one that the other photo can cover whole.
+    changed = False
+    for first, second in doubles(movers, new.rgb, old.rgb, cut):
+        for place, own, other in ((first, to_new, to_old), (second, to_old, to_new)):
+            if not ((around := _widened(place.view(np.uint8), 3).view(bool)) & own).any():
+                other |= around & overlap
+                changed = True
+                break
+    return divide(cost, to_new, to_old) if changed else cut
+
+
+def _widened(values: np.ndarray, reach: int = 1) -> np.ndarray:
+    """The largest value within reach of each pixel. The blend reaches past a seam."""
+    return cv2.dilate(values, np.ones((2 * reach + 1,) * 2, np.uint8))
+
+
+def find_neighbours(preview: Canvas, layers: Sequence[Layer], ranking: np.ndarray) -> dict[Pair, Window]:
+    """The pairs of layers that are likely to meet, and where: as if each seam ran midway."""
+    labels, radius = np.full(preview.window.shape, -1, np.int32), np.zeros(preview.window.shape, np.float32)
+    for index, layer in enumerate(layers):
+        old_labels, old_radius = (preview.read(a, preview.window, layer.window) for a in (labels, radius))
+        taken = layer.radius < old_radius
+        if ranking[index].any():
+            taken = ranking[index, old_labels] + taken > 0
+        taken = (taken | (old_labels < 0)) & (layer.margin >= SAFE_MARGIN)
+        preview.write(labels, np.full(taken.shape, index, np.int32), layer.window, taken)
+        preview.write(radius, layer.radius, layer.window, taken)
+    neighbours = {}
+    for pair, points in trace_seams(preview, labels).items():
+        if len(points) >= _LEAST_SEAM:
+            first = layers[pair[0]]
+            local = first.in_window(points) + np.array([first.window.left, first.window.top])
+            neighbours[pair] = Window(*local.min(axis=0).tolist(), *(local.max(axis=0) + 1).tolist())
+    return neighbours
+
+
+def trace_seams(preview: Canvas, labels: np.ndarray) -> dict[Pair, np.ndarray]:
+    """For each pair of layers that meet, the x and y (N, 2) of the pixels along their seam."""
+    left = np.roll(labels, 1, axis=1) if preview.wraps else np.hstack([labels[:, :1], labels[:, :-1]])
+    found = []
+    for beside in (left, np.vstack([labels[:1], labels[:-1]])):
+        y, x = np.divmod(np.flatnonzero(labels != beside), preview.width)
+        found.append(np.column_stack([np.sort([labels[y, x], beside[y, x]], axis=0).T, x, y]))
+    rows = np.concatenate(found)
+    rows = rows[np.lexsort(rows.T[1::-1])]
+    seams = np.split(rows, np.flatnonzero(np.diff(rows[:, :2], axis=0).any(axis=1)) + 1)
+    return {(int(s[0, 0]), int(s[0, 1])): s[:, 2:] for s in seams if len(s) and s[0, 0] >= 0}
 
 
 def _cap_pole(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, rows: slice) -> None:
@@ -84,41 +147,3 @@ def _cap_pole(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, rows
 
     depths = [depth(layer) for layer in layers]
     labels[rows][: (max(depths) + 1) // 2] = np.argmax(depths)
-
-
-def _difference(a: np.ndarray, b: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-    """How plainly a seam would show at each pixel. Widened, since the blend reaches past the seam."""
-    difference = cv2.transform(cv2.absdiff(a, b), np.full((1, 3), 1 / 3)) * overlap
-    return cv2.dilate(difference, _NEIGHBOURS)
-
-
-def _divide(cost: np.ndarray, new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    """The pixels on the side of `new`, for the cheapest boundary between the masks `new` and `old`.
-
-    A large problem is solved at half size first, and then again in a band along that boundary.
-    """
-    if not new.any() or not old.any():
-        return np.full(cost.shape, new.any())
-    if np.count_nonzero(~(new | old)) > _EXACT_CUT_PIXELS:
-        height, width = cost.shape
-        half = ((width + 1) // 2, (height + 1) // 2)
-        small_cost, small_new, small_old = (
-            cv2.resize(a.astype(np.float32), half, interpolation=cv2.INTER_AREA) for a in (cost, new, old)
-        )
-        small = _divide(small_cost, small_new > small_old, small_old > small_new)
-        rough = cv2.resize(small.view(np.uint8), (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
-        new, old = new | (cv2.erode(rough, _BAND) > 0) & ~old, old | (cv2.dilate(rough, _BAND) == 0) & ~new
-    return _minimum_cut(cost, new, old)
-
-
-def _minimum_cut(cost: np.ndarray, new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    """OpenCV offers max-flow only as a seam finder, which charges the squared difference of two images."""
-    result = new.copy()
-    x, y, width, height = cv2.boundingRect(cv2.dilate((~(new | old)).view(np.uint8), _NEIGHBOURS))
-    if width:
-        part = np.s_[y : y + height, x : x + width]
-        image = cv2.merge([np.sqrt(10 * cost[part])] * 3)
-        masks = [cv2.UMat((~other[part]).view(np.uint8)) for other in (old, new)]
-        finder = cv2.detail.GraphCutSeamFinder("COST_COLOR", 1e6, 0)
-        result[part] = finder.find([image, np.zeros_like(image)], [(0, 0), (0, 0)], masks)[0].get()
-    return result

@@ -1,0 +1,131 @@
+"""One photo as an elastic sheet, which matches pull on.
+
+It resists bending, most of all where that would curve an edge. It does not draw back from the edge of
+the canvas, since the crop was settled before the warp. Lengths are in preview pixels.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stitcher.rendering.layers import Layer
+from stitcher.rendering.mesh import Mesh
+from stitcher.rendering.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
+
+_EDGE_CELL = 8
+_EDGE_REACH = 20  # each way along an edge: the stretch that should stay straight
+_LEAST_COHERENCE = 0.6  # of the gradients in a cell: less is a corner, a curve or foliage
+# Each weighs a square, beside a weight of 1 for a match on a clear edge.
+_CURVING = 12.0
+_TURNING = 0.02
+_BARING = 30.0
+_SLACK = 0.1  # of the border
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """Places of the preview, to each of which a sheet should bring some point of its photo."""
+
+    basis: np.ndarray
+    """(N, K): `Mesh.basis` there."""
+    to_preview: np.ndarray
+    """(N, 2, 2): from a shift in the photo to one on the preview."""
+    needed: np.ndarray
+    """(N, 2): the shift on the preview that does it."""
+    stiffness: np.ndarray
+    """(2 K, 2 K): the sheet's, which is higher far from the anchors."""
+
+
+class Sheet:
+    def __init__(self, layer: Layer, border: np.ndarray) -> None:
+        """`border` (N, 2) has points of the preview that the layer must go on covering."""
+        self._layer, self._mesh = layer, Mesh(layer.camera.width, layer.camera.height)
+        self._unit = float(layer.pitch.min())
+        self._coefficients = np.zeros((2, self._mesh.size))
+        self._straightness = self._edge_stiffness()
+
+        pixels, derivatives = layer.locate(border)
+        x, y = layer.in_window(border).T
+        inward = np.column_stack([slope[y, x] for slope in np.gradient(layer.margin)[::-1]])
+        self._inward = _along(
+            _times(self._inverse(derivatives).swapaxes(1, 2), inward), self._mesh.basis(pixels)
+        )
+        self._room = layer.margin[y, x]
+        self._held = np.zeros(len(border), bool)
+
+    def layer(self) -> Layer:
+        """With the shift that has been fitted."""
+        return replace(
+            self._layer, shift=self._mesh.shifts(self._coefficients * self._unit, self._layer.pixels)
+        )
+
+    def anchors(self, points: np.ndarray, places: np.ndarray) -> Anchors:
+        """For bringing the photo's pixels `points` (N, 2) to the preview's `places` (N, 2)."""
+        pixels, derivatives = self._layer.locate(places)
+        to_preview = self._inverse(derivatives)
+        needed = _times(to_preview, (points - pixels) / self._unit)
+        return Anchors(
+            self._mesh.basis(pixels), to_preview, needed, self._mesh.stiffness(pixels) + self._straightness
+        )
+
+    def misfits(self, anchors: Anchors) -> np.ndarray:
+        """(N, 2): by how much the shift exceeds what is needed."""
+        return (
+            _times(anchors.to_preview, anchors.basis @ self._coefficients.T.astype(np.float32))
+            - anchors.needed
+        )
+
+    def fit(self, anchors: Anchors, misfits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Take the shape that comes nearest to `misfits`, by `weights` (N, 2, 2), and return its own."""
+        basis, size = anchors.basis, self._mesh.size
+        pull = anchors.to_preview.swapaxes(1, 2) @ weights
+        tensor = (pull @ anchors.to_preview).astype(np.float32)
+        normal = anchors.stiffness.copy()
+        blocks = normal.reshape(2, size, 2, size)
+        for i, j in ((0, 0), (0, 1), (1, 1)):
+            blocks[i, :, j] += (basis.T * tensor[:, i, j]) @ basis
+        blocks[1, :, 0] = blocks[0, :, 1].T
+        right = (_times(pull, anchors.needed + misfits).T.astype(np.float32) @ basis).ravel()
+
+        while True:  # an active set: hold each point of the border that would be bared
+            held, room = self._inward[self._held], self._room[self._held]
+            solution = np.linalg.solve(normal + _BARING * held.T @ held, right - _BARING * room @ held)
+            bared = (self._inward @ solution + self._room < -_SLACK) & ~self._held
+            if not bared.any():
+                break
+            self._held |= bared
+        self._coefficients = solution.reshape(2, size)
+        return self.misfits(anchors)
+
+    def _inverse(self, derivatives: np.ndarray) -> np.ndarray:
+        return np.linalg.inv(derivatives / self._unit + 1e-3 * np.eye(2))  # finite at a pole too
+
+    def _edge_stiffness(self) -> np.ndarray:
+        """(2 K, 2 K): the cost of curving and turning the photo's edges, each weighted by how plain it is."""
+        raster = self._layer.thumbnail.colour
+        if min(raster.rgb.shape[:2]) < _EDGE_CELL:
+            return np.zeros((2 * self._mesh.size,) * 2)
+        xx, xy, yy = (part.mean(axis=2) for part in structure(*slopes(raster.rgb), _EDGE_CELL))
+        coherence = np.hypot(xx - yy, 2 * xy) / (xx + yy + FAINT_GRADIENT**2)
+        edges = coherence > _LEAST_COHERENCE
+        if raster.alpha is not None:
+            edges &= cell_means(raster.alpha, _EDGE_CELL) > 254
+        angle = np.arctan2(2 * xy, xx - yy)[edges] / 2
+        across = np.column_stack([np.cos(angle), np.sin(angle)])
+        middles = (cell_middles(edges, _EDGE_CELL) - raster.offset) / raster.scale
+        step, basis = across[:, ::-1] * [-1, 1] * _EDGE_REACH * self._unit, self._mesh.basis
+        plainness = (coherence[edges, None] - _LEAST_COHERENCE) / (1 - _LEAST_COHERENCE)
+        before, after = basis(middles - step), basis(middles + step)
+        curving, turning = (
+            _along(across * plainness, rows) for rows in (before - 2 * basis(middles) + after, after - before)
+        )
+        return _CURVING * (curving.T @ curving) + _TURNING * (turning.T @ turning)
+
+
+def _along(directions: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """(N, 2 K): the rows that give the shift along `directions` (N, 2)."""
+    return np.hstack([basis * part[:, None] for part in directions.T.astype(np.float32)])
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return matrices[..., 0] * vectors[:, :1] + matrices[..., 1] * vectors[:, 1:]

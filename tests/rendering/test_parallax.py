@@ -1,0 +1,145 @@
+"""Hand-held photos: no step, no kink, and nobody cut or doubled."""
+
+import cv2
+import numpy as np
+import pytest
+
+from stitcher.model.options import RenderOptions
+from tests.rendering import yard
+from tests.rendering.views import RING, SPHERE, as_photos, planned, psnr, render, spoiled, tripod, views
+from tests.scenes import cameras_at, textured_sphere
+
+SIZE = (560, 420)
+
+
+def held(yaws, pitch=-12, **lens):
+    return cameras_at([(yaw, pitch) for yaw in yaws], **{"degrees": 65, "size": SIZE, "wobble": 1} | lens)
+
+
+def coverage(panorama, colour):
+    """How much of each pixel has a colour, among greys."""
+    tint = np.array(colour) - np.mean(colour)
+    return np.clip(panorama[..., :3] @ tint / (tint @ tint), 0, 1)
+
+
+def pieces(panorama, colour):
+    """The left, top, width, height and area of each piece of a colour."""
+    near = np.abs(panorama[..., :3] - np.array(colour)).max(axis=2) < 70
+    stats = cv2.connectedComponentsWithStats(near.view(np.uint8))[2][1:]
+    return stats[stats[:, 4] > 8]
+
+
+def course(panorama):
+    """The row of the one painted line in each column."""
+    paint = np.maximum(coverage(panorama, yard.PAINT) - 0.1, 0)
+    assert paint.sum(axis=0).min() > 0.5, "the line has a gap"
+    return np.arange(len(paint)) @ paint / paint.sum(axis=0)
+
+
+def departure(rows, span):
+    """The furthest that a line gets from the chord over `span` columns, beyond its steady curve."""
+    bow = rows[span // 2 : -span // 2] - (rows[:-span] + rows[span:]) / 2
+    return np.abs(bow - np.median(bow)).max()
+
+
+def step(rows):
+    """The largest jump within four columns, beyond the slope on either side."""
+    rise = rows[4:] - rows[:-4]
+    return np.abs(rise[4:-4] - (rise[:-8] + rise[8:]) / 2).max()
+
+
+@pytest.mark.parametrize(
+    ("seed", "yaws", "line", "lens"),
+    [
+        (0, (-18, 18), yard.straight(3.6, 0.35), {}),
+        (1, (-30, 0, 30), yard.straight(4.0, -0.3), {"k1": -0.06}),
+        (2, (-20, 20), yard.straight(5.0, 0.6), {"size": (420, 560), "degrees": 60}),
+    ],
+)
+def test_a_painted_line_crosses_the_seams_without_a_step_or_a_kink(seed, yaws, line, lens):
+    cameras = held(yaws, **lens)
+    images = [yard.shoot(camera, [line], seed=seed) for camera in cameras]
+    bare, warped = (
+        course(render(images, cameras, projection="plane", blend=b)) for b in ("none", "multiband")
+    )
+    assert step(bare) > 2.5
+    assert step(warped) < 1
+    assert departure(warped, 60) < 1
+
+
+def test_a_line_runs_on_round_a_ring_and_across_its_join():
+    cameras = held(range(20, 380, 45), size=(400, 300), degrees=75)
+    line = lambda x, z: np.hypot(x - 1.2, z) - 4.2  # noqa: E731
+    images = [yard.shoot(camera, [line]) for camera in cameras]
+    bare, warped = (
+        np.tile(course(render(images, cameras, blend=blend)), 2) for blend in ("none", "multiband")
+    )
+    assert step(bare) > 2
+    assert step(warped) < 1
+    assert departure(warped, 40) < 1
+
+
+@pytest.mark.parametrize("places", [[(0, 3)], [(-6, 2.5), (7, 4)], [(-3, 5), (4, 3)]])
+def test_near_poles_stand_once_and_straight(places):
+    cameras = held((-18, 18))
+    images = [yard.shoot(camera, poles=[yard.at(*place) for place in places]) for camera in cameras]
+    panorama = render(images, cameras, projection="plane")
+    found = pieces(panorama, yard.POLE)
+    assert len(found) == len(places)
+    for left, top, width, height, _ in found:
+        pole = coverage(panorama[top + 4 : top + height - 8, left - 2 : left + width + 2], yard.POLE)
+        middle, rows = pole @ np.arange(width + 4) / pole.sum(axis=1), np.arange(len(pole))
+        assert np.abs(middle - np.polyval(np.polyfit(rows, middle, 1), rows)).max() < 1.5
+
+
+@pytest.mark.parametrize("arm", [0, yard.ARM])
+@pytest.mark.parametrize("walk", [(-8, 8), (8, -8), (-2, 1), (-3, 6), (-13, 3), (-4, 14)])
+def test_someone_who_walks_through_the_overlap_appears_whole_and_at_most_once(walk, arm):
+    cameras = held((-18, 18), size=(400, 300))
+    images = [
+        yard.shoot(c, figure=yard.at(place, 6), arm=arm) for c, place in zip(cameras, walk, strict=True)
+    ]
+    panorama = render(images, cameras, projection="cylindrical")
+    coats, heads = (pieces(panorama, colour) for colour in (yard.COAT, yard.HEAD))
+    assert len(coats) == len(heads) <= 1
+    metre = cameras[0].focal / (6 - arm)
+    for coat, head in zip(coats, heads, strict=True):
+        assert coat[4] == pytest.approx(yard.FIGURE_WIDTH * (yard.FIGURE_HEIGHT - 0.28) * metre**2, rel=0.12)
+        assert head[2] == pytest.approx(head[3], abs=2)
+
+
+@pytest.mark.parametrize("angles", [RING, SPHERE[6:]], ids=["ring", "sphere"])
+def test_overlaps_that_agree_are_left_alone(angles):
+    cameras = tripod(angles)
+    images = spoiled(views(cameras))
+    rendering = planned(as_photos(images), cameras, RenderOptions())
+    assert psnr(rendering.array(), render(images, cameras, blend="none")) > 46
+    assert rendering.joins.warnings == ()
+
+
+def test_the_warp_fades_to_nothing_away_from_the_overlap():
+    cameras = held((-22, 22))
+    images = [yard.shoot(camera, [yard.straight(3.6, 0.3)]) for camera in cameras]
+    bare, warped = (
+        course(render(images, cameras, projection="plane", blend=b)) for b in ("none", "multiband")
+    )
+    moved, tenth = np.abs(warped - bare), len(bare) // 10
+    assert moved.max() > 1.5
+    assert max(moved[:tenth].max(), moved[-tenth:].max()) < 0.3
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_tear_that_remains_is_told_with_its_photos_and_its_place(seed):
+    cameras = tripod([(70, 0), (-20, 0), (20, 0)], size=(400, 300), focal=280)
+    images = views(cameras)
+    near = np.rint(cv2.resize(textured_sphere(seed + 1, 1024), (1600, 800)) * 1.5 - 60).clip(0, 255)
+    images[1][170:] = near[:130, 100:500]
+    images[2][170:, :200] = near[:130, 440:640]  # a wall, 140 pixels from where the turn would put it
+    rendering = planned(as_photos(images), cameras, RenderOptions())
+    rendering.array()
+    (warning,) = rendering.joins.warnings
+    assert (warning.code, warning.photos) == ("parallax", (1, 2))
+    assert "photo 1 meets photo 2" in warning.message
+    x, y, z = warning.direction
+    assert abs(np.degrees(np.arctan2(x, z))) < 17
+    assert y > 0.05
