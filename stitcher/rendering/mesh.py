@@ -12,7 +12,7 @@ _CELLS = 60  # over the photo's area
 _BENDING = 0.07  # which keeps lines straight
 _SHEARING = 0.003  # which keeps round things round
 _STRAYING = 0.0003  # from where the rotation put the photo
-_FADE = 1.5  # cells from the nearest match, beyond which straying soon becomes impossible
+_FADE = 1.25  # cells from the nearest match, beyond which straying soon becomes impossible
 _TABLE = 16  # samples a cell
 
 

@@ -31,12 +31,12 @@ _UNDER_STAMP = 0.25  # the margin there: on the photo, but behind any other that
 
 @dataclass(frozen=True, eq=False)
 class Thumbnail:
-    """A photo reduced, in 8 bits."""
+    """A photo reduced, in 8 bits, with any stamp painted out."""
 
     colour: Raster
     """At the preview's scale. Transparent under a stamp too, where the colours are not the scene's."""
     grey: Raster
-    """One channel, at 1.5 to 3 times that scale. A stamp is painted out."""
+    """One channel, at 1.5 to 3 times that scale."""
     clearance: np.ndarray | None
     """For each pixel of `colour`, the most that holes and stamps allow `Layer.margin` to be."""
 
@@ -68,17 +68,20 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
     raster = source.read(source.reduction(preview) / 1.5)
     if raster.rgb.dtype == np.uint16:
         raster = replace(raster, rgb=cv2.convertScaleAbs(raster.rgb, alpha=1 / 257))
+    stamp = np.zeros((1, 1), bool) if source.photo.mask is None else source.photo.mask == OVERLAID
+    if stamp.any():
+        under = without(replace(raster, alpha=None), stamp).alpha == 0
+        raster = replace(raster, rgb=fill_from_nearest(raster.rgb, under))
     colour = shrink(raster, 1 / (source.reduction(preview) * raster.scale.max()))
     grey = replace(raster, rgb=cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), alpha=None)
     clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
-    if (mask := source.photo.mask) is not None and (stamp := mask == OVERLAID).any():
+    if stamp.any():
         clear = without(replace(colour, alpha=None), stamp).alpha == 255
         depth = _depth(clear) - 1  # interpolation reaches a pixel out
         # A mask is generous, so of two that meet, the one whose rim it is more likely shows the scene.
         from_stamp = np.maximum(depth, _UNDER_STAMP / (1 + np.abs(depth)))
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
         colour = without(colour, stamp)
-        grey = replace(grey, rgb=fill_from_nearest(grey.rgb, without(grey, stamp).alpha == 0))
     return Thumbnail(colour, grey, clearance)
 
 

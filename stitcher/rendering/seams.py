@@ -27,6 +27,7 @@ _FRINGE = -1.5  # a preview pixel centred this far outside a photo may still sho
 _LENGTH_COST = 2.0  # in grey levels, like the differences
 _OFF_CENTRE_COST = 12.0
 _LEAST_SEAM = 30  # preview pixels: photos with less in common only touch at a corner
+_GLARING = 20.0  # beyond this a difference costs its square: one broken pole is worse than much grass
 _MOVER_COST = 40.0  # within a thing that moved, however like its background it is
 
 
@@ -82,7 +83,8 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
 
     movers = find_movers(new.rgb, old.rgb, overlap)
     difference = cv2.transform(cv2.absdiff(new.rgb, old.rgb), np.full((1, 3), 1 / 3)) * overlap
-    cost = _widened(difference + np.float32(_MOVER_COST) * filled(movers, overlap.shape))
+    moved = filled(movers, overlap.shape)
+    cost = _widened(difference * (1 + difference / np.float32(_GLARING)) + np.float32(_MOVER_COST) * moved)
     cost += _OFF_CENTRE_COST * np.minimum(np.abs(new.radius - old.radius), 1) + _LENGTH_COST
     cost *= in_new | in_old
     cut = divide(cost, to_new, to_old)
@@ -95,7 +97,13 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
                 other |= around & overlap
                 changed = True
                 break
-    return divide(cost, to_new, to_old) if changed else cut
+    if not changed:
+        return cut
+
+    def harm(candidate: np.ndarray) -> int:
+        return int(np.count_nonzero(_widened(candidate.view(np.uint8)).view(bool) & ~candidate & moved))
+
+    return min(divide(cost, to_new, to_old), cut, key=harm)  # two alike are better than one that is cut
 
 
 def _widened(values: np.ndarray, reach: int = 1) -> np.ndarray:

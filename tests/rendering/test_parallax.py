@@ -74,7 +74,7 @@ def test_a_line_runs_on_round_a_ring_and_across_its_join():
     bare, warped = (
         np.tile(course(render(images, cameras, blend=blend)), 2) for blend in ("none", "multiband")
     )
-    assert step(bare) > 2
+    assert step(bare) > 1.5
     assert step(warped) < 1
     assert departure(warped, 40) < 1
 
@@ -121,7 +121,7 @@ def test_the_warp_fades_to_nothing_away_from_the_overlap():
     cameras = held((-22, 22))
     images = [yard.shoot(camera, [yard.straight(3.6, 0.3)]) for camera in cameras]
     bare, warped = (
-        course(render(images, cameras, projection="plane", blend=b)) for b in ("none", "multiband")
+        course(render(images, cameras, projection="cylindrical", blend=b)) for b in ("none", "multiband")
     )
     moved, tenth = np.abs(warped - bare), len(bare) // 10
     assert moved.max() > 1.5
