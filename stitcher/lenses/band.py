@@ -64,7 +64,7 @@ def band_matches(grey: Grey, lenses: Sequence[Fisheye], reach: float) -> Matches
     whole = [
         cv2.erode(lens.contains(own).view(np.uint8), window) for lens, own in zip(lenses, places, strict=True)
     ]
-    allowed = np.pad((whole[0] & whole[1])[margin:-margin, margin:-margin], margin)
+    allowed = np.pad(np.minimum(*whole)[margin:-margin, margin:-margin], margin)
     corners = cv2.goodFeaturesToTrack(front, _POINTS, 0.002, _PATCH_HIGH + 1, mask=allowed, blockSize=7)
 
     found, low = [], _PATCH - _PATCH_HIGH

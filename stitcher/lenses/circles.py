@@ -34,7 +34,7 @@ def brightness(features: Sequence[Features]) -> np.ndarray:
     It is inverted if its corners are not dark.
     """
     size = features[0].plain.shape[::-1]
-    total = np.sum([cv2.resize(own.plain, size) for own in features], axis=0, dtype=np.float32)
+    total = np.array([cv2.resize(own.plain, size) for own in features], np.float32).sum(axis=0)
     total *= 255 / max(total.max(), 1)
     return total if _has_dark_corners(total) else 255 - total
 

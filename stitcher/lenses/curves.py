@@ -97,14 +97,14 @@ def _errors(k1: float, views: np.ndarray, pair: Offsets, b_from_a: np.ndarray) -
     return np.linalg.norm(rays[..., :2] * (radii / across)[..., None] - pair[1], axis=2) / _TOLERANCE
 
 
-def _rays(k1: float, views: np.ndarray, sides: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+def _rays(k1: float, views: np.ndarray, sides: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """(views, N, 3) for each side."""
     rays = []
     for offsets in sides:
         radii = np.hypot(*offsets.T).clip(1e-12)
         angles = _angle(k1, np.outer(_radius(k1, views), radii))[..., None]
         rays.append(np.concatenate([np.sin(angles) * offsets / radii[:, None], np.cos(angles)], axis=2))
-    return tuple(rays)
+    return rays[0], rays[1]
 
 
 def _radius(k1: float, angle: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ def _framed(group: list[int], photos: Sequence[Photo], features: Sequence[Featur
         if has_blank_corners(features[index].tones):
             photo = photos[index]
             turns.setdefault((photo.exif.orientation, photo.width > 1.1 * photo.height), []).append(index)
-    circular = {}
+    circular: dict[int, Fisheye] = {}
     for members in turns.values():
         picture = brightness([features[index] for index in members[:_CIRCLE_PHOTOS]])
         if (circle := find_circle(picture)) is not None:

@@ -21,7 +21,7 @@ def curve(k1: float) -> np.ndarray:
     k1 is -1/24 for an equisolid lens, 0 for an equidistant one, 1/12 for a stereographic one.
     """
     series = [1, 6 / 5, 51 / 35, 62 / 35] if k1 > 0 else [1, 3 / 10, 3 / 70, 1 / 280]
-    return series * k1 ** np.arange(1.0, 5)
+    return np.array(series) * k1 ** np.arange(1.0, 5)
 
 
 @dataclass(frozen=True, eq=False)

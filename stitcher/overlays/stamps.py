@@ -69,7 +69,8 @@ def _different_views(features: Sequence[Features]) -> list[int]:
     # Signs, or a bold stamp would outweigh the scene; and only where there is detail, which clipping removes.
     signs = np.sign(sketches) * (np.abs(sketches) > _DETAIL)
     alike = np.argwhere(np.triu(signs @ signs.T > _SAME_VIEW * (np.abs(signs) @ np.abs(signs).T), 1)).tolist()
-    return [order[first] for first in np.unique(Graph(len(order), map(tuple, alike)).labels())[:_MOST_VIEWS]]
+    views = Graph(len(order), [(a, b) for a, b in alike]).labels()
+    return [order[first] for first in np.unique(views)[:_MOST_VIEWS]]
 
 
 def slopes_of(grey: np.ndarray) -> np.ndarray:

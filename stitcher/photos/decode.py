@@ -77,10 +77,15 @@ def without(raster: Raster, hidden: np.ndarray) -> Raster:
     """Transparent wherever it touches `hidden`, a boolean picture of any size that spans the photo."""
     if not hidden.any():
         return raster
-    size = raster.rgb.shape[1::-1]
-    how = cv2.INTER_AREA if hidden.shape[1] > size[0] else cv2.INTER_NEAREST_EXACT
-    alpha = (cv2.resize(hidden * np.uint8(255), size, interpolation=how) == 0) * np.uint8(255)
+    alpha = ~touching(raster, hidden) * np.uint8(255)
     return replace(raster, alpha=alpha if raster.alpha is None else np.minimum(alpha, raster.alpha))
+
+
+def touching(raster: Raster, area: np.ndarray) -> np.ndarray:
+    """Which of its pixels touch `area`, a boolean picture of any size that spans the photo."""
+    size = raster.rgb.shape[1::-1]
+    how = cv2.INTER_AREA if area.shape[1] > size[0] else cv2.INTER_NEAREST_EXACT
+    return cv2.resize(area * np.uint8(255), size, interpolation=how) > 0
 
 
 def _decode_file(photo: Photo, path: Path, scale: float) -> tuple[np.ndarray, int]:

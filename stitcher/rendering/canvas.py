@@ -54,6 +54,15 @@ class Window:
         rows = slice(self.top - outer.top, self.bottom - outer.top)
         return rows, slice(self.left - outer.left, self.right - outer.left)
 
+    def border_to(self, outer: "Window") -> tuple[int, int, int, int]:
+        """What `outer` has more at the top, bottom, left and right, for `cv2.copyMakeBorder`."""
+        return (
+            self.top - outer.top,
+            outer.bottom - self.bottom,
+            self.left - outer.left,
+            outer.right - self.right,
+        )
+
     def around(self, mask: np.ndarray) -> "Window":
         """The smallest window that holds the set pixels of a boolean mask that covers this one."""
         x, y, width, height = cv2.boundingRect(mask.view(np.uint8))

@@ -112,10 +112,10 @@ class Overlap:
         flow_x, flow_y = (
             cv2.split(_search(first, second)) if search else np.zeros((2, *first.shape), np.float32)
         )
-        y, x = np.indices(first.shape, np.float32)
-        x, y = x + flow_x, y + flow_y
-        reached = (a[::DETAIL, ::DETAIL] / DETAIL for a in (x, y))
-        in_second = cv2.remap(self.insides[1].view(np.uint8), *reached, cv2.INTER_NEAREST)
+        x = flow_x + np.arange(first.shape[1], dtype=np.float32)
+        y = flow_y + np.arange(first.shape[0], dtype=np.float32)[:, None]
+        reached_x, reached_y = (a[::DETAIL, ::DETAIL] / DETAIL for a in (x, y))
+        in_second = cv2.remap(self.insides[1].view(np.uint8), reached_x, reached_y, cv2.INTER_NEAREST)
         shared = cell_means(in_second & self.insides[0], _SPACING) > 0.999
 
         side = DETAIL * _SPACING
@@ -145,4 +145,4 @@ def _search(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The flow (H, W, 2) from one picture to the other, found at half their size."""
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     search.setFinestScale(1)
-    return search.calc(first, second, None)
+    return search.calc(first, second, None)  # type: ignore[call-overload]

@@ -77,13 +77,14 @@ class Layer:
             return np.full(self.evening.shape, 255, np.uint8)
         values = sample(self.thumbnail.colour.rgb, *self._in_colour)
         level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
-        return level | (values < NEARLY_CLIPPED) * np.uint8(255)
+        return np.maximum(level, (values < NEARLY_CLIPPED) * np.uint8(255))
 
     @cached_property
     def detail(self) -> np.ndarray:
         """The photo in uint8 grey, not evened out, at `DETAIL` times the preview's scale."""
-        x, y = in_raster(self.thumbnail.grey, self.pixels + self.shift)
-        return sample(self.thumbnail.grey.rgb, *(cv2.resize(a, None, fx=DETAIL, fy=DETAIL) for a in (x, y)))
+        positions = in_raster(self.thumbnail.grey, self.pixels + self.shift)
+        x, y = (cv2.resize(own, None, fx=DETAIL, fy=DETAIL) for own in positions)
+        return sample(self.thumbnail.grey.rgb, x, y)
 
     def locate(self, points: np.ndarray, shifted: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The photo's pixels (N, 2) at points (N, 2) of the preview, and their derivatives (N, 2, 2)."""

@@ -52,27 +52,18 @@ def rank_photos(preview: Canvas, layers: Sequence[Layer]) -> np.ndarray:
 def _texture(layer: Layer) -> _Texture:
     cells = layer.window.reduced(_CELL)
     whole, window = cells.enlarged(_CELL), layer.window
-    border = np.array(
-        [
-            window.top - whole.top,
-            whole.bottom - window.bottom,
-            window.left - whole.left,
-            whole.right - window.right,
-        ]
-    )
+    border, fine_border = window.border_to(whole), window.enlarged(DETAIL).border_to(whole.enlarged(DETAIL))
 
     def means(values: np.ndarray) -> np.ndarray:
         sums = cv2.integral(values)[:: len(values) // cells.shape[0], :: len(values) // cells.shape[0]]
         return np.diff(np.diff(sums, axis=0), axis=1) * np.float32(cells.shape[0] / len(values)) ** 2
 
-    grey = cv2.copyMakeBorder(layer.detail, *(DETAIL * border).tolist(), cv2.BORDER_REPLICATE)
+    grey = cv2.copyMakeBorder(layer.detail, *fine_border, cv2.BORDER_REPLICATE)
     small = cv2.pyrDown(grey)  # where the finest detail is mostly noise, shake still shows at this scale
     fine = [means(_curvature(image, *direction)) for image in (grey, small) for direction in _DIRECTIONS]
     contrast = means(cv2.absdiff(small, cv2.blur(small, (2 * _CELL - 1,) * 2)))
-    inside = means(
-        cv2.copyMakeBorder((layer.margin > 2).view(np.uint8), *border.tolist(), cv2.BORDER_CONSTANT)
-    )
-    gain = cv2.copyMakeBorder(layer.evening[..., 1], *border.tolist(), cv2.BORDER_REPLICATE)
+    inside = means(cv2.copyMakeBorder((layer.margin > 2).view(np.uint8), *border, cv2.BORDER_CONSTANT))
+    gain = cv2.copyMakeBorder(layer.evening[..., 1], *border, cv2.BORDER_REPLICATE)
     gain, level = gain[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL], means(small)
     slope = gain / (1 + compression(gain, layer.shoulder) * level) ** 2  # of `amplify`
     return _Texture(cells, contrast * (inside == 1), np.log(np.dstack(fine) * slope[..., None] + 0.1))

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from stitcher.model.masks import OVERLAID
-from stitcher.photos.decode import Raster, without
+from stitcher.photos.decode import Raster, touching, without
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.sources import Source, fill_from_nearest, shrink
 
@@ -70,14 +70,12 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
         raster = replace(raster, rgb=cv2.convertScaleAbs(raster.rgb, alpha=1 / 257))
     stamp = np.zeros((1, 1), bool) if source.photo.mask is None else source.photo.mask == OVERLAID
     if stamp.any():
-        under = without(replace(raster, alpha=None), stamp).alpha == 0
-        raster = replace(raster, rgb=fill_from_nearest(raster.rgb, under))
+        raster = replace(raster, rgb=fill_from_nearest(raster.rgb, touching(raster, stamp)))
     colour = shrink(raster, 1 / (source.reduction(preview) * raster.scale.max()))
     grey = replace(raster, rgb=cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), alpha=None)
     clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
     if stamp.any():
-        clear = without(replace(colour, alpha=None), stamp).alpha == 255
-        depth = _depth(clear) - 1  # interpolation reaches a pixel out
+        depth = _depth(~touching(colour, stamp)) - 1  # interpolation reaches a pixel out
         # A mask is generous, so of two that meet, the one whose rim it is more likely shows the scene.
         from_stamp = np.maximum(depth, _UNDER_STAMP / (1 + np.abs(depth)))
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)

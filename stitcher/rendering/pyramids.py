@@ -30,12 +30,7 @@ class BandMixer:
         """
         for grid in self._grids[:-1]:
             wider = grid.clip(window.grown(4, multiple=2))
-            border = (
-                window.top - wider.top,
-                wider.bottom - window.bottom,
-                window.left - wider.left,
-                wider.right - window.right,
-            )
+            border = window.border_to(wider)
             rgb = cv2.copyMakeBorder(rgb, *border, cv2.BORDER_REPLICATE)
             weight = cv2.copyMakeBorder(weight, *border, cv2.BORDER_CONSTANT)
             smaller = cv2.pyrDown(rgb)
