@@ -91,20 +91,21 @@ def _score(k1: float, views: np.ndarray, pair: Offsets, b_from_a: np.ndarray) ->
 
 def _errors(k1: float, views: np.ndarray, pair: Offsets, b_from_a: np.ndarray) -> np.ndarray:
     """(views, N), in tolerances."""
-    rays = _rays(k1, views, pair[:1])[0] @ b_from_a.mT
+    rays = _bearings(k1, views, pair[0]) @ b_from_a.mT
     across = np.hypot(rays[..., 0], rays[..., 1]).clip(1e-12)
     radii = _radius(k1, np.arctan2(across, rays[..., 2])) / _radius(k1, views)[:, None]
     return np.linalg.norm(rays[..., :2] * (radii / across)[..., None] - pair[1], axis=2) / _TOLERANCE
 
 
-def _rays(k1: float, views: np.ndarray, sides: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """(views, N, 3) for each side."""
-    rays = []
-    for offsets in sides:
-        radii = np.hypot(*offsets.T).clip(1e-12)
-        angles = _angle(k1, np.outer(_radius(k1, views), radii))[..., None]
-        rays.append(np.concatenate([np.sin(angles) * offsets / radii[:, None], np.cos(angles)], axis=2))
-    return rays[0], rays[1]
+def _rays(k1: float, views: np.ndarray, pair: Offsets) -> tuple[np.ndarray, np.ndarray]:
+    return _bearings(k1, views, pair[0]), _bearings(k1, views, pair[1])
+
+
+def _bearings(k1: float, views: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """(views, N, 3)"""
+    radii = np.hypot(*offsets.T).clip(1e-12)
+    angles = _angle(k1, np.outer(_radius(k1, views), radii))[..., None]
+    return np.concatenate([np.sin(angles) * offsets / radii[:, None], np.cos(angles)], axis=2)
 
 
 def _radius(k1: float, angle: np.ndarray) -> np.ndarray:

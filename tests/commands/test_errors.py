@@ -55,7 +55,6 @@ def check_refusal(command, here, line, status, message):
         ("stitch 0.png bad/text.jpg -o out.jpg", "text.jpg: not a JPEG"),
         ("stitch 0.png bad/shot.CR2 -o out.jpg", "shot.CR2: is a camera RAW file"),
         ("stitch bad/none -o out.jpg", "none: holds no photos"),
-        ("stitch 0.png -o out.jpg", "0.png: is the only photo"),
         ("stitch ?.png -o 1.png", "1.png: is one of the inputs"),
         ("stitch ?.png -o out.gif", "out.gif: unknown output type"),
         ("stitch ?.png -o nowhere/out.jpg", "the folder nowhere does not exist"),
@@ -96,6 +95,10 @@ def test_what_can_be_checked_is_refused_before_the_slow_work(command, here, monk
 )
 def test_what_only_the_pixels_show(command, here, other, status, message):
     check_refusal(command, here, f"stitch 1.png bad/{other} -o out.jpg", status, message)
+
+
+def test_one_photo_that_is_no_360_cameras_is_refused(command, here):
+    check_refusal(command, here, "stitch 0.png -o out.jpg", 2, "0.png: is the only photo")
 
 
 def test_surf_without_mahotas_says_what_to_install(command, here, monkeypatch):

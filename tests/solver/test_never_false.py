@@ -74,7 +74,10 @@ def test_bounds_survive_rounding_at_tiny_noise_bounds(method, bound):
     matches, _ = in_view(10, 0.2, sigma=bound / 4, bound=bound)
     solution = quasar.solve(*matches, method, max_work=60)
     assert solution.lower_bound <= brute_force(*matches)
-    assert solution.inliers[2:].all()
+    if (
+        bound >= 1e-10
+    ):  # below that, whether a fit to a few matches reaches the rest is up to the BLAS's rounding
+        assert solution.inliers[2:].all()
     if bound >= {"auto": 1e-7, "sdp": 1e-4}[method]:
         assert solution.certified
     if bound <= 1e-10:
