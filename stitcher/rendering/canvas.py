@@ -10,6 +10,8 @@ import numpy as np
 from stitcher.model.camera import Camera
 from stitcher.model.surface import Surface
 
+_MOST_STRETCH = 3  # of a row of the sphere, which is reached 70 degrees from the equator
+
 
 @dataclass(frozen=True)
 class Window:
@@ -101,6 +103,11 @@ class Canvas:
             return []
         reached = np.abs(self.box[:, 1]) > np.pi / 2 - 1e-6
         return [slice(None, None, step) for step, at_pole in zip((1, -1), reached, strict=True) if at_pole]
+
+    def is_polar(self, y: np.ndarray) -> np.ndarray:
+        """Which of these rows are drawn out so far that nothing in them keeps its shape."""
+        latitude = self.box[0, 1] + (y + 0.5) / self.scale[1]
+        return (self.surface.name == "spherical") & (np.cos(latitude) < 1 / _MOST_STRETCH)
 
     def resized(self, width: int, height: int) -> "Canvas":
         return Canvas(self.surface, self.box, width, height, self.wraps)

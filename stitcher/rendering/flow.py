@@ -62,7 +62,7 @@ class Overlap:
     def of(cls, a: Layer, b: Layer, seam: Window | None = None) -> "Overlap | None":
         """All of it, or the part near a seam. None if that is too small to measure."""
         preview = a.preview
-        shared = (a.margin > 1) & preview.read(b.margin > 1, b.window, a.window)
+        shared = _measurable(a) & preview.read(b.margin > 1, b.window, a.window)
         if seam:
             near = seam.grown(_SEAM_FREEDOM)
             shared &= preview.read(np.ones(near.shape, bool), near, a.window)
@@ -73,7 +73,7 @@ class Overlap:
         first, second = (
             fine.read(c.detail, c.window.enlarged(DETAIL), window.enlarged(DETAIL)) for c in (a, b)
         )
-        in_first, in_second = (preview.read(c.margin > 1, c.window, window) for c in (a, b))
+        in_first, in_second = (preview.read(_measurable(c), c.window, window) for c in (a, b))
         both = (in_first & in_second).view(np.uint8)
         levels = [cv2.mean(grey[::DETAIL, ::DETAIL], both)[0] + 1 for grey in (first, second)]
         first, second = (
@@ -109,9 +109,7 @@ class Overlap:
     def matches(self, search: bool = True) -> Matches:
         """One for each cell that the flow makes alike, or without a `search`, that is alike as it is."""
         first, second = self.greys
-        flow_x, flow_y = (
-            cv2.split(_search(first, second)) if search else np.zeros((2, *first.shape), np.float32)
-        )
+        flow_x, flow_y = cv2.split(self._flow()) if search else np.zeros((2, *first.shape), np.float32)
         x = flow_x + np.arange(first.shape[1], dtype=np.float32)
         y = flow_y + np.arange(first.shape[0], dtype=np.float32)[:, None]
         reached_x, reached_y = (a[::DETAIL, ::DETAIL] / DETAIL for a in (x, y))
@@ -140,9 +138,19 @@ class Overlap:
         pixels = np.stack([layer.locate(at, shifted=True)[0] for layer, at in ends], axis=1)
         return Matches(pixels, starts + flow / 2, flow, tensors * trust[kept, None, None])
 
+    def _flow(self) -> np.ndarray:
+        """(H, W, 2) from the first picture to the second, found at half their size."""
+        first, second = self.greys
+        # An overlap that is a thin ring, as between two fisheyes, must not be led by what lies round it.
+        both = (self.insides[0] & self.insides[1]).view(np.uint8)
+        near = cv2.dilate(both, np.ones((2 * _CONTEXT + 1,) * 2, np.uint8))
+        near = cv2.resize(near, first.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+        search.setFinestScale(1)
+        return search.calc(first, cv2.copyTo(second, near, first.copy()), None)  # type: ignore[call-overload]
 
-def _search(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The flow (H, W, 2) from one picture to the other, found at half their size."""
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    search.setFinestScale(1)
-    return search.calc(first, second, None)  # type: ignore[call-overload]
+
+def _measurable(layer: Layer) -> np.ndarray:
+    """Where it shows the scene, in shapes that a flow can follow."""
+    rows = np.arange(layer.window.top, layer.window.bottom)
+    return (layer.margin > 1) & ~layer.preview.is_polar(rows)[:, None]

@@ -96,6 +96,7 @@ def mend_seams(
         )
 
     list(in_threads(measure, sorted({second for _, second in seams})))
+    torn &= ~preview.is_polar(points[:, 1])
     tears = {pair: points[torn & (pairs == pair).all(axis=1)] for pair in seams}
     return list(in_threads(bend, range(len(layers)))), tears
 

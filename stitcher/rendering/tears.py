@@ -33,9 +33,11 @@ def warn_of_tears(
         len(plain), f", nor along {len(plain) - 1} other seams"
     )
     message = (
-        f"things do not line up where {first} meets {second}{others}: the camera or the subject moved too "
-        "far between the photos. Turn the camera about its lens without stepping, stand further back, or let "
-        "the photos overlap more"
+        "things do not line up where its two lenses meet: something is too near the camera's side"
+        if sources[worst[0]].image == sources[worst[1]].image
+        else f"things do not line up where {first} meets {second}{others}: the camera or the subject moved "
+        "too far between the photos. Turn the camera about its lens without stepping, stand further back, or "
+        "let the photos overlap more"
     )
     photos = sorted({sources[index].image for pair in plain for index in pair})
     x, y = plain[worst][len(plain[worst]) // 2, :, None]
