@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -91,7 +92,7 @@ class Canvas:
     def window(self) -> Window:
         return Window(0, 0, self.width, self.height)
 
-    @property
+    @cached_property
     def scale(self) -> np.ndarray:
         """Pixels for each unit of the surface, along x and y."""
         return np.array([self.width, self.height]) / (self.box[1] - self.box[0])

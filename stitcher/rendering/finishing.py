@@ -15,6 +15,7 @@ from stitcher.rendering.blending import Share
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.merged import Merged
 from stitcher.rendering.preview import Thumbnail
+from stitcher.rendering.sampling import Sampler
 from stitcher.rendering.sources import Source
 from stitcher.rendering.tiles import Painter
 
@@ -93,8 +94,9 @@ def _small_panorama(
     """The blend on the preview, and the solid angle of each pixel that the photos cover."""
     preview = painter.preview
     pixels = np.zeros((*preview.window.shape, 4), np.uint16)
-    cameras, rasters = [source.camera for source in sources], (own.colour for own in thumbnails)
-    for tile, own in replace(painter, canvas=preview, masked=True).paint(cameras, shares, rasters, silent):
+    cameras, photos = [source.camera for source in sources], (Sampler(own.colour) for own in thumbnails)
+    small = replace(painter, canvas=preview, channels=4, masked=True)
+    for tile, own in small.paint(cameras, shares, photos, silent):
         pixels[tile.within(preview.window)] = own
     x, y = np.linspace(0, preview.width, 65), np.linspace(0, preview.height, 65)
     rays = _unit_rays(preview, x, y)

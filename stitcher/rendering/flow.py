@@ -11,7 +11,7 @@ import numpy as np
 
 from stitcher.rendering.canvas import Window
 from stitcher.rendering.layers import DETAIL, Layer
-from stitcher.rendering.sources import sample
+from stitcher.rendering.sampling import sample
 from stitcher.rendering.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
 
 # Lengths are in preview pixels.

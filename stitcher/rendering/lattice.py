@@ -21,6 +21,11 @@ def geometry_step(canvas: Canvas) -> int:
     return 2 ** min(max(math.floor(math.log2(math.sqrt(canvas.scale.min()) / 2.5)), 0), 5)
 
 
+def is_somewhere(coordinates: np.ndarray) -> np.ndarray:
+    """For `Lattice.photo_pixels`, at any scale: which rays have a position within reach of the photo."""
+    return np.abs(coordinates) < -_NOWHERE / 1000
+
+
 @dataclass(frozen=True)
 class Lattice:
     """The nodes that a window needs: one in the middle of each block of `step` x `step` pixels."""

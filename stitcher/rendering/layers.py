@@ -13,7 +13,8 @@ from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import Exposure, amplify
 from stitcher.rendering.lattice import Lattice, geometry_step
 from stitcher.rendering.preview import NEARLY_CLIPPED, Thumbnail
-from stitcher.rendering.sources import Source, sample
+from stitcher.rendering.sampling import sample
+from stitcher.rendering.sources import Source
 
 DETAIL = 2
 """How many times finer than the preview `Layer.detail` is."""

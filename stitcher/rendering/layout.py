@@ -20,7 +20,8 @@ from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.crop import largest_rectangle, tallest_band
 from stitcher.rendering.lattice import Lattice, geometry_step
-from stitcher.rendering.sources import Source, sample
+from stitcher.rendering.sampling import sample
+from stitcher.rendering.sources import Source
 
 MAX_PIXELS = 20_000_000_000
 _GRID_PIXELS = 250_000

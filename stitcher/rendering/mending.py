@@ -15,8 +15,8 @@ from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.lattice import Lattice
 from stitcher.rendering.layers import Layer, in_raster
+from stitcher.rendering.sampling import sample
 from stitcher.rendering.seams import Pair, trace_seams
-from stitcher.rendering.sources import sample
 from stitcher.rendering.texture import FAINT_GRADIENT
 
 # Lengths are in preview pixels.

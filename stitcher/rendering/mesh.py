@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from stitcher.rendering.sources import sample
+from stitcher.rendering.sampling import sample
 
 _CELLS = 60  # over the photo's area
 # Each weighs a squared difference of coefficients, beside a weight of 1 for a match on a clear edge.

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from stitcher.formats.pictures.files import write_picture
@@ -104,20 +103,16 @@ class Rendering:
         preview = plan_preview(canvas, self.sources)
         sources = [source for source in self.sources if not preview.footprint(source.camera).is_empty]
         sources, depth = ready_for(dtype, sources)
-        painter = Painter(
-            canvas, preview, TILE_SIDE, depth, masked=masked, hard_seams=options.blend == "none"
-        )
+        painter = Painter(canvas, preview, TILE_SIDE, depth, drawn, masked, options.blend == "none")
 
         def tiles() -> Generator[Tile, None, None]:
             thumbnails = list(
                 in_threads(partial(read_thumbnail, preview), sources, "Reading photos", progress)
             )
-            with read_ahead(sources, canvas) as rasters:
+            with read_ahead(sources, canvas) as photos:
                 shares, self.joins = join(preview, sources, thumbnails, options.blend, progress)
                 finish = plan_finish(painter, sources, thumbnails, shares, dtype)
-                for tile, pixels in painter.paint([s.camera for s in sources], shares, rasters, progress):
-                    if pixels.shape[2] > drawn:  # NumPy copies a slice of channels many times more slowly
-                        pixels = cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)
+                for tile, pixels in painter.paint([s.camera for s in sources], shares, photos, progress):
                     yield Tile(tile.left, tile.top, finish(tile, pixels))
 
         picture = Picture(canvas.width, canvas.height, drawn, dtype, TILE_SIDE, tiles())

@@ -17,6 +17,7 @@ from stitcher.photos.colour import convert_profile
 from stitcher.photos.decode import Raster, decode
 from stitcher.photos.photo import Photo
 from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.sampling import Sampler
 
 _READ_AHEAD_BYTES = 128 << 20
 # The decoder's box filter aliases, so at least this much of a reduction is left to a Gaussian.
@@ -46,13 +47,13 @@ class Source:
         # The middle of a photo may lie where the projection runs to infinity.
         return float(max(natural, self.camera.focal / canvas.scale.max() / 4))
 
-    def load(self, canvas: Canvas) -> Raster:
+    def load(self, canvas: Canvas) -> Sampler:
         """Ready to be sampled at the canvas's pixels without aliasing."""
         raster = self.read(self.reduction(canvas) / _OVERSAMPLING)
         excess = self.reduction(canvas) * float(raster.scale.min())
-        if excess < _NEGLIGIBLE_REDUCTION:
-            return raster
-        return replace(raster, rgb=self.blurred(raster.rgb, 0.5 * math.sqrt(excess**2 - 1)))
+        if excess >= _NEGLIGIBLE_REDUCTION:
+            raster = replace(raster, rgb=self.blurred(raster.rgb, 0.5 * math.sqrt(excess**2 - 1)))
+        return Sampler(raster, excess, has_soft_colours=self.photo.format == "JPEG")
 
     def blurred(self, rgb: np.ndarray, sigma: float) -> np.ndarray:
         return cv2.GaussianBlur(rgb, (0, 0), sigma)
@@ -110,27 +111,20 @@ def shrink(raster: Raster, scale: float) -> Raster:
     return Raster(rgb, alpha, raster.scale * ratio, (raster.offset + 0.5) * ratio - 0.5)
 
 
-def sample(
-    image: np.ndarray, x: np.ndarray, y: np.ndarray, interpolation: int = cv2.INTER_LINEAR
-) -> np.ndarray:
-    """The image at float32 positions. Its edge continues outward, so that no black is mixed in."""
-    return cv2.remap(image, x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)
-
-
 @contextmanager
-def read_ahead(sources: Sequence[Source], canvas: Canvas) -> Iterator[Iterator[Raster]]:
+def read_ahead(sources: Sequence[Source], canvas: Canvas) -> Iterator[Iterator[Sampler]]:
     """Each source's `load`, in order. Decoding starts at once and keeps a bounded number of bytes ahead."""
     ahead = max(int(_READ_AHEAD_BYTES / max(source.loaded_bytes(canvas) for source in sources)), 1)
     pool = ThreadPoolExecutor(max(core_count() // 2, 1))
-    pending: deque[Future[Raster]] = deque(pool.submit(source.load, canvas) for source in sources[:ahead])
+    pending: deque[Future[Sampler]] = deque(pool.submit(source.load, canvas) for source in sources[:ahead])
 
-    def rasters() -> Iterator[Raster]:
+    def samplers() -> Iterator[Sampler]:
         for index in range(ahead, len(sources) + ahead):
             if index < len(sources):
                 pending.append(pool.submit(sources[index].load, canvas))
             yield pending.popleft().result()
 
     try:
-        yield rasters()
+        yield samplers()
     finally:
         pool.shutdown(cancel_futures=True)

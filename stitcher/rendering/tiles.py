@@ -19,10 +19,10 @@ from stitcher.photos.decode import Raster
 from stitcher.rendering.blending import Share
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.lattice import Lattice, geometry_step
-from stitcher.rendering.sources import sample
+from stitcher.rendering.sampling import Sampler, sample
 
-Piece = tuple[Window, np.ndarray]
-"""One photo's pixels times their weights, and where on the canvas they lie."""
+Piece = tuple[Window, list[np.ndarray]]
+"""A place on the canvas, and one photo's channels there, times their weights."""
 
 _LEAST_COVERAGE = 1 / 16  # of the weights: with less, dividing by it would amplify the rounding
 
@@ -35,36 +35,42 @@ class Painter:
     preview: Canvas
     tile_side: int
     dtype: type[np.uint8] | type[np.uint16]
+    channels: int
+    """3, or 4 with alpha, which must be `masked`."""
     masked: bool
-    """Track in a fourth channel which pixels the photos cover. Within a crop they cover all."""
+    """Track which pixels the photos cover. Within a crop they cover all."""
     hard_seams: bool
 
     def paint(
         self,
         cameras: Sequence[Camera],
         shares: dict[int, Share],
-        rasters: Iterator[Raster],
+        photos: Iterator[Sampler],
         progress: Progress,
     ) -> Iterator[tuple[Window, np.ndarray]]:
-        """Each tile that some photo reaches, as it is finished. `rasters` has one for each camera."""
+        """Each tile that some photo reaches, as it is finished. `photos` has one for each camera."""
         reached = {index: self._tiles_reached(share) for index, share in shares.items()}
         last_photo = {tile: index for index, tiles in reached.items() for tile in tiles}
         unfinished: dict[Window, list[Piece]] = {}
         done, total = 0, sum(map(len, reached.values()))
         for index, camera in enumerate(cameras):
-            raster = next(rasters)
+            photo = next(photos)
             if index in shares:
-                pieces = in_threads(partial(self._piece, camera, raster, shares[index]), reached[index])
+                pieces = in_threads(partial(self._piece, camera, photo, shares[index]), reached[index])
                 for piece, tile in zip(pieces, reached[index], strict=True):
                     progress("Rendering", done := done + 1, total)
                     unfinished.setdefault(tile, []).extend([piece] if piece else [])
                     if last_photo[tile] == index:
                         yield tile, self._finish(tile, unfinished.pop(tile))
-            del raster  # before the next is asked for
+            del photo  # before the next is asked for
 
     @property
     def _interpolation(self) -> int:
         return cv2.INTER_NEAREST if self.hard_seams else cv2.INTER_LINEAR
+
+    @cached_property
+    def _white(self) -> int:
+        return int(np.iinfo(self.dtype).max)
 
     @cached_property
     def _step(self) -> int:
@@ -89,7 +95,7 @@ class Painter:
         found = side * np.argwhere(columns[:, right] > columns[:, left])
         return [Window(x, y, x + side, y + side) & canvas.window for y, x in found.tolist()]
 
-    def _piece(self, camera: Camera, raster: Raster, share: Share, tile: Window) -> Piece | None:
+    def _piece(self, camera: Camera, photo: Sampler, share: Share, tile: Window) -> Piece | None:
         """The photo's part of a tile, if it has weight there."""
         whole = Lattice(tile, self._step)
         at = self._share_positions(whole, share.window)
@@ -100,42 +106,46 @@ class Painter:
             return None
         lattice = Lattice(area, self._step)
         part = lattice.nodes.within(whole.nodes)
-        weight, at = weight[part], (at[0][part], at[1][part])
+        weight, at, raster = weight[part], (at[0][part], at[1][part]), photo.raster
 
         pixels = lattice.photo_pixels(self.canvas, camera) + sample(share.shift, *at)
-        x, y = lattice.spread_points(pixels * raster.scale + raster.offset)
-        piece = self._toned(sample(raster.rgb, x, y, cv2.INTER_CUBIC), lattice, weight, share, at)
+        in_raster = pixels * raster.scale + raster.offset
+        white = np.iinfo(raster.rgb.dtype).max
+        planes = list(self._toned(photo.colours(lattice, in_raster), white, lattice, weight, share, at))
         if self.masked:
-            piece = cv2.cvtColor(piece, cv2.COLOR_RGB2RGBA)
-            piece[..., 3] = lattice.spread(weight * np.iinfo(self.dtype).max + 0.5, self._interpolation)
+            coverage = lattice.spread(weight * self._white + 0.5, self._interpolation)
+            planes.append(coverage.astype(self.dtype))
             if raster.alpha is not None or not camera.contains(pixels).all():
-                piece = cv2.copyTo(piece, _opaque(camera, raster, x, y))
-        return area, piece
+                opaque = _opaque(camera, raster, *lattice.spread_points(in_raster))
+                planes = [cv2.copyTo(plane, opaque) for plane in planes]
+        return area, planes
 
     def _toned(
         self,
-        rgb: np.ndarray,
+        colours: Sequence[np.ndarray],
+        white: int,
         lattice: Lattice,
         weight: np.ndarray,
         share: Share,
         at: tuple[np.ndarray, np.ndarray],
-    ) -> np.ndarray:
-        """The formula of `Share`, applied to a photo's pixels. The weight is folded in at the nodes."""
-        unit = 255 / np.iinfo(rgb.dtype).max
-        weights = cv2.merge([weight * (np.iinfo(self.dtype).max / 255)] * 3)
-        # One block for all steps: fresh memory for each would cost as much as the arithmetic.
-        scratch, room = np.empty((2, *lattice.blocks.shape, 3), np.float32)
-        values = scratch.reshape(-1)[: rgb.size].reshape(rgb.shape)
-        values[:] = rgb
-        if (compression := sample(share.compression, *at)).any():
-            divisor = lattice.spread(compression * unit, room=room)
-            cv2.multiply(divisor, values, dst=divisor)
-            room += 1
-            cv2.divide(values, divisor, dst=values)
-        gain = lattice.spread(sample(share.gain, *at) * weights * unit, self._interpolation, room)
-        cv2.multiply(values, gain, dst=values)
-        offset = lattice.spread(sample(share.offset, *at) * weights, self._interpolation, room)
-        return cv2.add(values, offset, dtype=cv2.CV_8U if self.dtype == np.uint8 else cv2.CV_16U)
+    ) -> Iterator[np.ndarray]:
+        """The formula of `Share`, on colours from 0 to `white`, which it uses up.
+
+        The weight is folded in at the nodes.
+        """
+        unit, weight = 255 / white, weight * (self._white / 255)
+        fields = (cv2.split(sample(own, *at)) for own in (share.compression, share.gain, share.offset))
+        room = np.empty(lattice.blocks.shape, np.float32)  # fresh memory would cost as much as the arithmetic
+        for values, compression, gain, offset in zip(colours, *fields, strict=True):
+            values.clip(0, white, out=values)  # a cubic overshoots
+            if compression.any():
+                divisor = lattice.spread(compression * unit, room=room)
+                cv2.multiply(divisor, values, dst=divisor)
+                room += 1
+                cv2.divide(values, divisor, dst=values)
+            cv2.multiply(values, lattice.spread(gain * weight * unit, self._interpolation, room), dst=values)
+            offset = lattice.spread(offset * weight, self._interpolation, room)
+            yield cv2.add(values, offset, dtype=cv2.CV_8U if self.dtype == np.uint8 else cv2.CV_16U)
 
     def _share_positions(self, lattice: Lattice, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Where the nodes fall in an array that covers `window` of the preview."""
@@ -149,24 +159,30 @@ class Painter:
         )
         x = (x - window.left) % preview.width if preview.wraps else x.clip(0, preview.width - 1) - window.left
         y = y.clip(0, preview.height - 1) - window.top
-        x, y = np.meshgrid(x.astype(np.float32), y.astype(np.float32))
-        return x, y
+        grid = np.empty((2, len(y), len(x)), np.float32)
+        grid[0], grid[1] = x, y[:, None]
+        return grid[0], grid[1]
 
     def _finish(self, tile: Window, pieces: list[Piece]) -> np.ndarray:
         if len(pieces) == 1 and pieces[0][0] == tile:
-            total = pieces[0][1]
+            planes = pieces[0][1]
         else:
-            total = np.zeros((*tile.shape, 3 + self.masked), self.dtype)
-            for area, piece in pieces:
-                part = total[area.within(tile)]
-                cv2.add(part, piece, dst=part)
-        if self.masked:  # where a photo with weight was missing, the others make up for it
-            white, pixels = np.iinfo(self.dtype).max, total.reshape(-1, 4)
-            coverage = cv2.extractChannel(total, 3).ravel()
-            partly = np.flatnonzero((coverage > 0) & (coverage < white))
-            share = coverage[partly, None] / white
-            pixels[partly] = np.minimum(pixels[partly] / share + 0.5, white) * (share >= _LEAST_COVERAGE)
-        return total
+            planes = list(np.zeros((3 + self.masked, *tile.shape), self.dtype))
+            for area, own in pieces:
+                for total, plane in zip(planes, own, strict=True):
+                    part = total[area.within(tile)]
+                    cv2.add(part, plane, dst=part)
+        if self.masked and planes[3].min() < self._white:
+            self._make_up(planes)
+        return cv2.merge(planes[: self.channels])
+
+    def _make_up(self, planes: list[np.ndarray]) -> None:
+        """Where a photo with weight was missing, the others make up for it."""
+        white, coverage = self._white, planes[3].ravel()
+        partly = np.flatnonzero((coverage > 0) & (coverage < white))
+        share = coverage[partly] / white
+        for values in map(np.ravel, planes):
+            values[partly] = np.minimum(values[partly] / share + 0.5, white) * (share >= _LEAST_COVERAGE)
 
 
 def _opaque(camera: Camera, raster: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:
