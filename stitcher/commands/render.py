@@ -1,24 +1,19 @@
 """quasar-stitch render"""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from stitcher.commands import flags
-from stitcher.commands.console import progress_bar, say
-from stitcher.commands.summary import Summary, summary_of_run
+from stitcher.commands.steps import render_and_tell
+from stitcher.commands.summary import summary_of_run
 from stitcher.formats.project.files import load_project
-from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos
-from stitcher.photos.photo import Photo
 from stitcher.photos.shots import with_photos
-from stitcher.pipeline import write_panoramas
 from stitcher.report.page import check_report
-from stitcher.report.panoramas import viewer_pixels, write_report
 
 
 @flags.with_flags()
@@ -49,22 +44,3 @@ def render(
             check_report(report, [*inputs, *alignment.paths])
         summary.aligned(alignment, fresh=False)
         render_and_tell(alignment, photos, output, report, rendering, inputs, summary)
-
-
-def render_and_tell(
-    alignment: Alignment,
-    photos: Sequence[Photo],
-    output: Path,
-    report: Path | None,
-    options: RenderOptions,
-    inputs: Sequence[Path],
-    summary: Summary,
-) -> None:
-    with progress_bar() as progress:
-        panoramas = write_panoramas(
-            alignment, photos, output, options, inputs, progress, viewer_pixels(report)
-        )
-        written = summary.written(alignment, panoramas)
-        if report:
-            write_report(report, alignment, written, photos, progress, summary.about_files)
-            say(f"Wrote {report}")

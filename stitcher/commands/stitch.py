@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from stitcher.commands import flags
-from stitcher.commands.align import align_and_tell
-from stitcher.commands.render import render_and_tell
+from stitcher.commands.steps import align_and_tell, render_and_tell
 from stitcher.commands.summary import summary_of_run
 from stitcher.formats.pictures.files import check_output
-from stitcher.formats.project.files import check_project_output, save_project
 from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos, input_files
 from stitcher.report.page import check_report
@@ -38,6 +36,8 @@ def stitch(
         inputs = input_files(photos, aligning)
         check_output(output, rendering.width, inputs)
         if project:
+            from stitcher.formats.project.files import check_project_output, save_project
+
             check_project_output(project, photos, inputs)
         if report:
             check_report(report, inputs)

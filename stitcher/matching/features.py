@@ -56,20 +56,20 @@ class Features:
 
 def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progress) -> list[Features]:
     """Fewer for a large set, where time counts most. Weak links get `THOROUGH` features either way."""
-    effort = QUICK if len(photos) <= _LARGE_SET else HASTY
-    return list(
-        in_threads(partial(find_features, name=name, effort=effort), photos, "Finding features", progress)
-    )
+    is_small = len(photos) <= _LARGE_SET  # so its reduced pixels can wait in memory for the rendering
+    find = partial(find_features, name=name, effort=QUICK if is_small else HASTY, keep=is_small)
+    return list(in_threads(find, photos, "Finding features", progress))
 
 
 def find_features(
-    photo: Photo, name: Detector, effort: Effort = QUICK, lens: Fisheye | None = None
+    photo: Photo, name: Detector, effort: Effort = QUICK, lens: Fisheye | None = None, keep: bool = False
 ) -> Features:
-    """For a fisheye, give a guess at its `lens`."""
+    """For a fisheye, give a guess at its `lens`. `keep` is that of `decode`."""
     detect = detector(name)
     pixels = max(effort.pixels, _GREY_PIXELS)
     # A power of two is the quickest for the decoder, and the rest is quicker in one channel.
-    raster = decode(photo, 2.0 ** math.ceil(math.log2(_scale_for(0.8 * pixels, photo.width * photo.height))))
+    scale = 2.0 ** math.ceil(math.log2(_scale_for(0.8 * pixels, photo.width * photo.height)))
+    raster = decode(photo, scale, keep)
     if photo.mask is not None:
         raster = without(raster, photo.mask != USABLE)
     grey = _reduced(cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), pixels).astype(np.float32)

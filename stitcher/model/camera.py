@@ -53,7 +53,7 @@ class Camera:
             rays[:, :2] = ideal.reshape(-1, 2)
         else:
             rays[:, :2] = (pixels - self.K[:2, 2]) / self.K.diagonal()[:2]
-        return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        return rays / np.sqrt(np.einsum("ij,ij->i", rays, rays))[:, None]
 
     def pixels(self, rays: np.ndarray) -> np.ndarray:
         """Pixels (..., 2) for rays (..., 3) in the camera's frame; they may lie outside the photo.

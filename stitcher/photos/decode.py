@@ -1,6 +1,7 @@
 """Decoding a photo's pixels, at full size or reduced."""
 
 import io
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from stitcher.photos.photo import Photo, blaming
 from stitcher.photos.png import without_long_text
 from stitcher.photos.raw import decode_raw
 from stitcher.photos.tiff import decode_tiff
+
+_SMALL_PIXELS = 240_000  # enough for finding features, and for the preview of a panorama
 
 # For each EXIF orientation: whether to transpose, and then to mirror in x and in y.
 _TURNS = {
@@ -41,13 +44,21 @@ class Raster:
     offset: np.ndarray
 
 
-def decode(photo: Photo, scale: float = 1.0) -> Raster:
-    """The photo at `scale` (at most 1) of its size, area-averaged. JPEG is quickest at 1/2, 1/4 and 1/8."""
+def small_scale(photo: Photo) -> float:
+    """The least power of two that leaves `_SMALL_PIXELS`. Such a scale is the quickest for a decoder."""
+    return min(1.0, 2.0 ** math.ceil(math.log2(_SMALL_PIXELS / (photo.width * photo.height)) / 2))
+
+
+def decode(photo: Photo, scale: float = 1.0, keep: bool = False) -> Raster:
+    """The photo at `scale` (at most 1) of its size, area-averaged.
+
+    Any scale of a JPEG up to `small_scale` comes from the same pixels, which `keep` saves for the next call.
+    """
     stored_size = np.array([photo.width, photo.height][:: -1 if photo.exif.orientation > 4 else 1])
     if photo.read:
         pixels, reduction = photo.read(), 1
     elif isinstance(photo.source, Path):
-        pixels, reduction = _decode_file(photo, photo.source, scale)
+        pixels, reduction = _decode_once(photo, photo.source, scale, keep)
     else:
         pixels, reduction = photo.source, 1
     size = np.array(pixels.shape[1::-1])
@@ -86,6 +97,15 @@ def touching(raster: Raster, area: np.ndarray) -> np.ndarray:
     size = raster.rgb.shape[1::-1]
     how = cv2.INTER_AREA if area.shape[1] > size[0] else cv2.INTER_NEAREST_EXACT
     return cv2.resize(area * np.uint8(255), size, interpolation=how) > 0
+
+
+def _decode_once(photo: Photo, path: Path, scale: float, keep: bool) -> tuple[np.ndarray, int]:
+    if photo.format != "JPEG" or scale > small_scale(photo):
+        return _decode_file(photo, path, scale)
+    pixels, reduction = photo.kept[0] if photo.kept else _decode_file(photo, path, small_scale(photo))
+    if keep and pixels.size <= 3 * 4 * _SMALL_PIXELS:  # a huge or an odd file is not reduced so far
+        photo.kept[:] = [(pixels, reduction)]
+    return pixels, reduction
 
 
 def _decode_file(photo: Photo, path: Path, scale: float) -> tuple[np.ndarray, int]:

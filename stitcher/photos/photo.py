@@ -47,6 +47,8 @@ class Photo:
     """The gains of red, green, blue and the second green with which a RAW file is developed."""
     read: Callable[[], np.ndarray] | None = None
     """Gives a frame's RGB pixels, before `exif.orientation`."""
+    kept: list[tuple[np.ndarray, int]] = field(default_factory=list, repr=False)
+    """A JPEG's reduced pixels, if `decode` was asked to keep them. Copies of the photo share the list."""
 
     @property
     def has_holes(self) -> bool:

@@ -51,10 +51,10 @@ class Sampler:
 
     def _box(self, nodes: np.ndarray) -> list[list[int]]:
         """The corners of the part of the raster that is read between the nodes. It is never empty."""
-        size = np.array(self.raster.rgb.shape[1::-1])
-        planes = np.moveaxis(nodes, 2, 0)
-        used = is_somewhere(planes[0])
-        first = planes.min(axis=(1, 2), where=used, initial=size.max()) - _CUBIC_REACH
-        last = planes.max(axis=(1, 2), where=used, initial=0) + _CUBIC_REACH
-        first = first.clip(0, size - 1)
-        return np.array([first, last.clip(first, size - 1) + 1], int).tolist()
+        planes = cv2.split(nodes)
+        used = is_somewhere(planes[0]).view(np.uint8)
+        ends = np.transpose([cv2.minMaxLoc(own, used)[:2] for own in planes]).astype(int)
+        first, last = (ends + _CUBIC_REACH * np.array([[-1], [1]])).clip(
+            0, np.array(self.raster.rgb.shape[1::-1]) - 1
+        )
+        return [first.tolist(), (last + 1).tolist()]

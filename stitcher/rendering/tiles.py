@@ -109,7 +109,7 @@ class Painter:
         weight, at, raster = weight[part], (at[0][part], at[1][part]), photo.raster
 
         pixels = lattice.photo_pixels(self.canvas, camera) + sample(share.shift, *at)
-        in_raster = pixels * raster.scale + raster.offset
+        in_raster = cv2.transform(pixels, np.column_stack([np.diag(raster.scale), raster.offset]))
         white = np.iinfo(raster.rgb.dtype).max
         planes = list(self._toned(photo.colours(lattice, in_raster), white, lattice, weight, share, at))
         if self.masked:

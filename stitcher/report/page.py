@@ -1,9 +1,7 @@
 """Filling a template, and writing it with its styles, scripts and pictures inside it."""
 
 import base64
-import hashlib
 from collections.abc import Iterable
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +47,13 @@ def counted(count: int, noun: str) -> str:
 
 
 def _bundle(names: Iterable[str]) -> str:
+    from importlib.resources import files
+
     return "\n".join((files(__package__) / "static" / name).read_text("utf-8") for name in names)
 
 
 def _digest(text: str) -> str:
     """By which the page's content security policy admits this style or script, and no other."""
+    import hashlib
+
     return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
