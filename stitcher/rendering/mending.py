@@ -27,7 +27,8 @@ _NOISE = 0.08  # mismatches up to this are not told from none
 _PASSES = ((1.0, 3), (0.5, 3))  # the distance between a patch's samples, and the number of steps
 _PATCH = 12  # samples a side
 _TORN = 0.6  # a correlation
-_PLAIN = 10.0  # grey levels of standard deviation
+# The standard deviation in grey levels from which a tear shows: in grass or leaves, and on an edge.
+_PLAIN, _COHERENCE = (22.0, 10.0), (0.4, 0.7)
 _STIFFNESS = 0.02  # the pull toward no shift, beside a clear edge's weight of 1
 
 _OFFSETS = np.mgrid[:_PATCH, :_PATCH].reshape(2, -1)[::-1].astype(np.float32) - (_PATCH - 1) / 2
@@ -135,7 +136,9 @@ def _track(firsts: Sequence[_Probe], second: _Probe) -> tuple[np.ndarray, np.nda
             shift += pitch * np.clip((solver @ error[..., None])[..., 0], -1.5, 1.5)
         correlation = 1 - (error**2).sum(axis=1) / 2
         if pitch == 1:
-            torn = (correlation < _TORN) & (np.maximum(contrast, other_contrast) > _PATCH * _PLAIN)
+            (xx, xy), (_, yy) = np.moveaxis(tensor, 0, 2)
+            plain = np.interp(np.hypot(xx - yy, 2 * xy) / (xx + yy + 1e-9), _COHERENCE, _PLAIN)
+            torn = (correlation < _TORN) & (np.maximum(contrast, other_contrast) > _PATCH * plain)
 
     length = np.linalg.norm(shift, axis=1)
     trust = np.interp(correlation, [0.8, 0.95], [0, 1]) * (length < _LARGEST_MISMATCH)

@@ -9,6 +9,8 @@ import cv2
 import numpy as np
 
 _UNLIKE = 14  # levels, in some colour, outside all that the other photo has within a pixel
+_MOST_LIGHT = 24  # levels: what flare, a passing cloud or a camera's curve leave after the evening out
+_LIGHT_STEP, _LIGHT_SPAN = 4, 13  # preview pixels, and steps: wider than twice most people
 _LEAST_AREA = 16  # preview pixels
 _MOST_COMPARED = 12  # the largest: the rest are leaves and ripples
 _TWIN_COLOURS = 0.55  # the share of two histograms that must coincide
@@ -52,6 +54,15 @@ class _Patch:
             and self.stands_out
             and other.stands_out
         )
+
+
+def relit(picture: np.ndarray, like: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """A uint8 picture with the broad tones of another, so that a change of light is not taken for a thing."""
+    coarse = np.s_[::_LIGHT_STEP, ::_LIGHT_STEP]
+    gap = cv2.subtract(like[coarse], picture[coarse], dtype=cv2.CV_16S).clip(-_MOST_LIGHT, _MOST_LIGHT)
+    gap = (gap * overlap[coarse][..., None] + _MOST_LIGHT).astype(np.uint8)
+    light = cv2.resize(cv2.medianBlur(gap, _LIGHT_SPAN), picture.shape[1::-1])
+    return cv2.addWeighted(picture, 1, light, 1, -_MOST_LIGHT)
 
 
 def find_movers(new: np.ndarray, old: np.ndarray, overlap: np.ndarray) -> list[np.ndarray]:

@@ -54,7 +54,6 @@ class Sampler:
         planes = cv2.split(nodes)
         used = is_somewhere(planes[0]).view(np.uint8)
         ends = np.transpose([cv2.minMaxLoc(own, used)[:2] for own in planes]).astype(int)
-        first, last = (ends + _CUBIC_REACH * np.array([[-1], [1]])).clip(
-            0, np.array(self.raster.rgb.shape[1::-1]) - 1
-        )
+        corner = np.array(self.raster.rgb.shape[1::-1]) - 1
+        first, last = np.clip([ends[0] - _CUBIC_REACH, ends[1] + _CUBIC_REACH], 0, corner)
         return [first.tolist(), (last + 1).tolist()]

@@ -15,7 +15,7 @@ from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.cuts import divide
 from stitcher.rendering.layers import Layer
 from stitcher.rendering.merit import compare_clipping
-from stitcher.rendering.movers import doubles, filled, find_movers
+from stitcher.rendering.movers import doubles, filled, find_movers, relit
 
 Pair = tuple[int, int]
 """The indices of two layers, in rising order."""
@@ -27,8 +27,11 @@ _FRINGE = -1.5  # a preview pixel centred this far outside a photo may still sho
 _LENGTH_COST = 2.0  # in grey levels, like the differences
 _OFF_CENTRE_COST = 12.0
 _LEAST_SEAM = 30  # preview pixels: photos with less in common only touch at a corner
-_GLARING = 20.0  # beyond this a difference costs its square: one broken pole is worse than much grass
-_MOVER_COST = 40.0  # within a thing that moved, however like its background it is
+_BEYOND = 4  # preview pixels round an overlap
+_GLARING = np.float32(
+    20
+)  # beyond this a difference costs its square: one broken pole is worse than much grass
+_MOVER_COST = np.float32(40)  # within a thing that moved, however like its background it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +84,21 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
     better = np.where(ranks, ranks, compare_clipping(new.rgb, new.ceiling, old.rgb, old.ceiling, overlap))
     to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
 
-    movers = find_movers(new.rgb, old.rgb, overlap)
-    difference = cv2.transform(cv2.absdiff(new.rgb, old.rgb), np.full((1, 3), 1 / 3)) * overlap
+    alike = relit(old.rgb, new.rgb, overlap)
+    movers = find_movers(new.rgb, alike, overlap)
     moved = filled(movers, overlap.shape)
-    cost = _widened(difference * (1 + difference / np.float32(_GLARING)) + np.float32(_MOVER_COST) * moved)
+    in_tone, in_detail = (
+        cv2.transform(cv2.absdiff(new.rgb, own), np.full((1, 3), 1 / 3)) * overlap for own in (old.rgb, alike)
+    )
+    cost = _widened(in_tone + in_detail * (in_detail / _GLARING) + _MOVER_COST * moved)
+    cost = np.where(overlap, cost, _widened(cost, _BEYOND))  # or, once reduced, its edge would seem cheap
     cost += _OFF_CENTRE_COST * np.minimum(np.abs(new.radius - old.radius), 1) + _LENGTH_COST
     cost *= in_new | in_old
     cut = divide(cost, to_new, to_old)
 
     # Of a thing that would appear twice, hide the one that the other photo can cover whole.
     changed = False
-    for first, second in doubles(movers, new.rgb, old.rgb, cut):
+    for first, second in doubles(movers, new.rgb, alike, cut):
         for place, own, other in ((first, to_new, to_old), (second, to_old, to_new)):
             if not ((around := _widened(place.view(np.uint8), 3).view(bool)) & own).any():
                 other |= around & overlap
