@@ -23,7 +23,8 @@ from pathlib import Path
 
 from PIL import Image
 
-SETS = ("petra", "cmu1", "cmu0", "plaza-10mp", "passta-lunchroom")
+SETS = ("weir", "petra", "cmu1", "cmu0", "plaza-10mp", "passta-lunchroom")
+PARTS = {"weir": slice(2), "passta-lunchroom": slice(None, None, 6)}
 
 OPENCV = """
 import sys, cv2
@@ -31,6 +32,20 @@ stitcher = cv2.Stitcher.create()
 status, panorama = stitcher.stitch([cv2.imread(path) for path in sys.argv[2:]])
 cv2.imwrite(sys.argv[1], panorama)
 print(len(stitcher.component()), "of", len(sys.argv) - 2, "photos")
+"""
+CODECS = """
+import os, sys, numpy, simplejpeg
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from PIL import Image
+Image.MAX_IMAGE_PIXELS = None
+width, height = Image.open(sys.argv[1]).size
+def work(path):  # each photo, and then its share of as many pixels as our panorama has
+    photo = simplejpeg.decode_jpeg(Path(path).read_bytes())
+    rows = width * height // len(sys.argv[2:]) // photo.shape[1]
+    for done in range(0, rows, len(photo)):
+        simplejpeg.encode_jpeg(photo[: rows - done], 92, colorsubsampling="420")
+list(ThreadPoolExecutor(os.cpu_count()).map(work, sys.argv[2:]))
 """
 HUGIN = """
 pto_gen -o p.pto {photos} && cpfind --multirow -o p.pto p.pto && cpclean -o p.pto p.pto &&
@@ -60,7 +75,9 @@ def measure(command: list[str]) -> Run | None:
     return None if process.returncode else Run(seconds, peak, placed[1] if placed else "")
 
 
-def commands(photos: list[str], output: Path, options: argparse.Namespace) -> dict[str, list[str]]:
+def commands(
+    photos: list[str], output: Path, openstitching: str | None = None, hugin: bool = False
+) -> dict[str, list[str]]:
     def out(name: str) -> str:
         return str(output.with_name(f"{output.name}-{name}.jpg"))
 
@@ -69,15 +86,9 @@ def commands(photos: list[str], output: Path, options: argparse.Namespace) -> di
         "quasar-stitch": [ours, "stitch", *photos, "--no-crop", "-o", out("quasar-stitch")],
         "OpenCV": [sys.executable, "-c", OPENCV, out("OpenCV"), *photos],
     }
-    if options.openstitching:
-        found["OpenStitching"] = [
-            options.openstitching,
-            "--no-crop",
-            "--output",
-            out("OpenStitching"),
-            *photos,
-        ]
-    if options.hugin:
+    if openstitching:
+        found["OpenStitching"] = [openstitching, "--no-crop", "--output", out("OpenStitching"), *photos]
+    if hugin:
         found["Hugin"] = [
             "sh",
             "-c",
@@ -88,8 +99,10 @@ def commands(photos: list[str], output: Path, options: argparse.Namespace) -> di
 
 def compare(folder: Path, outputs: Path, options: argparse.Namespace) -> None:
     photos = sorted(str(path) for path in folder.resolve().iterdir() if path.suffix.lower() == ".jpg")
-    photos = photos[::6] if folder.name == "passta-lunchroom" else photos
-    programs = commands(photos, outputs / folder.name, options)
+    photos = photos[PARTS.get(folder.name, slice(None))]
+    programs = commands(photos, outputs / folder.name, options.openstitching, options.hugin)
+    panorama = outputs / f"{folder.name}-quasar-stitch.jpg"
+    programs["codecs alone"] = [sys.executable, "-c", CODECS, str(panorama), *photos]
     runs: dict[str, list[Run | None]] = {name: [] for name in programs}
     for _ in range(options.runs):  # in turns, so that a busy spell slows all alike
         for name, earlier in runs.items():
@@ -106,10 +119,12 @@ def compare(folder: Path, outputs: Path, options: argparse.Namespace) -> None:
             statistics.median(r.megabytes for r in done),
         )
         ours = ours or (seconds, peak)
-        with Image.open(outputs / f"{folder.name}-{name}.jpg") as image:
+        with Image.open(
+            panorama if name == "codecs alone" else outputs / f"{folder.name}-{name}.jpg"
+        ) as image:
             size = f"{image.width} x {image.height}"
         placed = done[0].placed and f"{done[0].placed} of {len(photos)}"
-        ratios = f"{seconds / ours[0]:.1f} | {peak / ours[1]:.1f}"
+        ratios = f"{seconds / ours[0]:.2f} | {peak / ours[1]:.1f}"
         print(
             f"| {folder.name} | {name} | {placed} | {size} | {seconds:.2f} | {peak:.0f} | {ratios} |",
             flush=True,

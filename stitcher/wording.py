@@ -15,14 +15,15 @@ def panorama_facts(alignment: Alignment, panorama: int) -> str:
     focals = sorted({round(alignment.images[member].camera.focal) for member in members})
     focal = f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px"
     is_360 = len(alignment.images[members[0]].camera.parts()) > 1
+    brackets = {alignment.images[member].bracket for member in members}
+    is_one_view = len(brackets) == 1 and None not in brackets and not is_360  # which shows no focal length
+    flat = f"a flat scene with a {own.transform or 'homography'} for each photo"
     facts = [
         f"{len(members)} of {len(alignment.images)} photos",
         *["a whole sphere from two lenses" if is_360 else "a closed ring"] * own.closed,
         f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
         *["the whole panorama certified"] * own.certified,
-        f"a flat scene with a {own.transform or 'homography'} for each photo"
-        if own.motion == "flat"
-        else focal,
+        flat if own.motion == "flat" else "one view in a bracket" if is_one_view else focal,
         f"error {own.rms_px:.2f} px",
     ]
     return ", ".join(facts)

@@ -13,10 +13,13 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from stitcher.model.camera import Camera
+from stitcher.model.fisheye import Fisheye
 from stitcher.model.flat import FlatCamera
 from stitcher.photos.decode import Raster
 
-_RADIAL_TERMS, _DEGREE = 3, 6
+_POWERS, _FISHEYE_POWERS = (1, 2, 3), (1, 2, 5)
+"""Of r². A fisheye darkens fast at its rim, and the rim is all that a 360 camera's lenses share."""
+_RADIAL_TERMS, _DEGREE = len(_POWERS), 6
 _ORDERS = np.array([(total - y, y) for total in range(1, _DEGREE + 1) for y in range(total + 1)]).T
 """Of the Legendre polynomials in x and in y, for each term."""
 SLOPES = np.s_[_RADIAL_TERMS : _RADIAL_TERMS + 2]
@@ -45,7 +48,7 @@ class Pattern:
 def terms(camera: Camera, pixels: np.ndarray) -> np.ndarray:
     """What a log gain is a weighted sum of, (..., K) for pixels (..., 2), the likeliest first."""
     r2 = np.minimum(camera.radius_squared(pixels[..., 0], pixels[..., 1]), 1.1)
-    radial = r2[..., None] ** np.arange(1, _RADIAL_TERMS + 1)
+    radial = r2[..., None] ** np.array(_FISHEYE_POWERS if isinstance(camera, Fisheye) else _POWERS)
     if not isinstance(camera, FlatCamera):
         return radial
     return np.concatenate([radial, _polynomials((2 * pixels + 1) / (camera.width, camera.height) - 1)], -1)

@@ -70,6 +70,20 @@ def test_each_file_is_a_sphere_and_a_project_serves_other_shots(tmp_path, sweep)
     assert difference(other, 1) < ALIKE
 
 
+def test_rims_that_darken_leave_no_dark_bands():
+    true, y, x = lenses(), *np.indices((SIDE, SIDE))
+    views = [
+        (view * np.exp(-0.5 * lens.radius_squared(x, y) ** 4)[..., None]).astype(np.uint8)
+        for view, lens in zip(expose(landscape(), true), true, strict=True)
+    ]
+    sphere = stitcher.stitch([np.hstack(views)], width=512).image
+    found, scene = (
+        cv2.resize(own, (64, 4), interpolation=cv2.INTER_AREA)[1:3].mean(axis=(0, 2))
+        for own in (sphere, landscape())
+    )
+    assert np.ptp(np.log(found / scene)) < 0.07  # 0.09 with no term for the rim
+
+
 def test_bare_rims_are_warned_of():
     bare = np.hstack(expose(np.full((64, 128, 3), 150, np.uint8), lenses()))
     with pytest.warns(StitchWarning, match="too little in common"):
