@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from stitcher.model.camera import Camera
     from stitcher.model.errors import InputError, StitchError, StitchWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Alignment",
