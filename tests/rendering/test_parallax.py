@@ -69,12 +69,12 @@ def test_a_painted_line_crosses_the_seams_without_a_step_or_a_kink(seed, yaws, l
 
 def test_a_line_runs_on_round_a_ring_and_across_its_join():
     cameras = held(range(20, 380, 45), size=(400, 300), degrees=75)
-    line = lambda x, z: np.hypot(x - 1.5, z) - 4.2  # noqa: E731
+    line = lambda x, z: np.hypot(x - 1.5, z) - 3.8  # noqa: E731
     images = [yard.shoot(camera, [line]) for camera in cameras]
     bare, warped = (
         np.tile(course(render(images, cameras, blend=blend)), 2) for blend in ("none", "multiband")
     )
-    assert step(bare) > 2
+    assert step(bare) > 2.5
     assert step(warped) < 1
     assert departure(warped, 40) < 1
 
