@@ -12,6 +12,7 @@ _UNLIKE = 14  # levels, in some colour, outside all that the other photo has wit
 _MOST_LIGHT = 24  # levels: what flare, a passing cloud or a camera's curve leave after the evening out
 _LIGHT_STEP, _LIGHT_SPAN = 4, 13  # preview pixels, and steps: wider than twice most people
 _LEAST_AREA = 16  # preview pixels
+_LARGEST_THING = 0.15  # of an overlap: more differs where one photo is blurred or burnt out
 _MOST_COMPARED = 12  # the largest: the rest are leaves and ripples
 _TWIN_COLOURS = 0.55  # the share of two histograms that must coincide
 _TWIN_AREAS = 2.5  # the largest ratio
@@ -82,6 +83,18 @@ def find_movers(new: np.ndarray, old: np.ndarray, overlap: np.ndarray) -> list[n
 def filled(outlines: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """A mask of all that is within the outlines."""
     return cv2.drawContours(np.zeros(shape, np.uint8), outlines, -1, (1,), cv2.FILLED).view(bool)
+
+
+def on_the_edge(
+    movers: list[np.ndarray], overlap: np.ndarray, beyond: np.ndarray, clipped: np.ndarray
+) -> np.ndarray:
+    """A mask of the things that reach from the overlap to `beyond` it, and are not just `clipped` light."""
+    edge, found = cv2.dilate(beyond.view(np.uint8), _NEIGHBOURS).view(bool), np.zeros_like(overlap)
+    for outline in movers[:_MOST_COMPARED]:
+        mask = filled([outline], overlap.shape)
+        if edge[mask].any() and clipped[mask].mean() < 0.5 and mask.sum() < _LARGEST_THING * overlap.sum():
+            found |= mask
+    return found
 
 
 def doubles(

@@ -15,7 +15,7 @@ from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.cuts import divide
 from stitcher.rendering.layers import Layer
 from stitcher.rendering.merit import compare_clipping
-from stitcher.rendering.movers import doubles, filled, find_movers, relit
+from stitcher.rendering.movers import doubles, filled, find_movers, on_the_edge, relit
 
 Pair = tuple[int, int]
 """The indices of two layers, in rising order."""
@@ -81,12 +81,16 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
     """The pixels of the overlap that go to `new`, given where it is better (1) or worse (-1)."""
     in_new, in_old = new.margin >= SAFE_MARGIN, old.margin >= SAFE_MARGIN
     overlap = in_new & in_old
-    better = np.where(ranks, ranks, compare_clipping(new.rgb, new.ceiling, old.rgb, old.ceiling, overlap))
-    to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
-
     alike = relit(old.rgb, new.rgb, overlap)
     movers = find_movers(new.rgb, alike, overlap)
     moved = filled(movers, overlap.shape)
+
+    clipping = compare_clipping(new.rgb, new.ceiling, old.rgb, old.ceiling, overlap)
+    better = np.where(ranks, ranks, clipping)
+    if better[overlap].any():  # a thing on the better photo's edge is whole only in the worse
+        things = on_the_edge(movers, overlap, in_new ^ in_old, clipping != 0)
+        better[_widened(things.view(np.uint8), _BEYOND).view(bool)] = 0
+    to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
     in_tone, in_detail = (
         cv2.transform(cv2.absdiff(new.rgb, own), np.full((1, 3), 1 / 3)) * overlap for own in (old.rgb, alike)
     )

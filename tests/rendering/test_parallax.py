@@ -108,6 +108,15 @@ def test_someone_who_walks_through_the_overlap_appears_whole_and_at_most_once(wa
         assert head[2] == pytest.approx(head[3], abs=2)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_someone_on_the_edge_of_a_sharper_photo_is_not_cut_by_it(side):
+    cameras = held((18 * side, -18 * side), size=(400, 300))
+    shaken = cv2.blur(yard.shoot(cameras[0], figure=yard.at(15 * side, 6), arm=0), (5, 5))
+    panorama = render([shaken, yard.shoot(cameras[1], arm=0)], cameras, projection="cylindrical")
+    (coat,) = pieces(panorama, yard.COAT)
+    assert coat[2] == pytest.approx(pieces(shaken, yard.COAT)[0, 2], abs=3)
+
+
 @pytest.mark.parametrize("angles", [RING, SPHERE[6:]], ids=["ring", "sphere"])
 def test_overlaps_that_agree_are_left_alone(angles):
     cameras = tripod(angles)
