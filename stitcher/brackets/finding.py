@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import cv2
@@ -14,12 +15,15 @@ from stitcher.brackets.likeness import LEAST_STEP, Likeness, compare, quantiles,
 from stitcher.brackets.tracking import Track, track
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
+from stitcher.model.masks import both
+from stitcher.overlays.usable import find_overlays
 from stitcher.photos.exif import Exif
 from stitcher.photos.photo import Photo
 
 _PIXELS = 12_000
 _LEAST_RANGE = 1.1  # in stops: with less, there is nothing to gain by merging
 _PLAIN_RANGE = 1.7  # in stops: three frames that span this are no accident
+_MOSTLY = 0.75  # of the photos. With fewer in brackets, a slight one may be a retake under a cloud
 _PARTNERS, _LEAST_CORRELATION = 3, 0.4
 _SKETCH_SIZE = (12, 9)  # so coarse that a hand's wandering hardly changes it
 _BURST = timedelta(seconds=1)
@@ -56,8 +60,11 @@ def find_brackets(photos: Sequence[Photo], features: Sequence[Features]) -> list
         if stops_between(tones[a], tones[b]) >= LEAST_STEP and (likeness := compare(levels[a], levels[b]))
     }
 
+    overlays = cache(lambda: find_overlays(features))  # they hold still between different views too
+
     def confirm(a: int, b: int) -> Track | None:
-        found, loose = track(features[a], features[b], links[a, b], photos[a].mask), links[a, b].loose
+        mask = both(photos[a].mask, overlays()[a]) if a in overlays() else photos[a].mask
+        found, loose = track(features[a], features[b], links[a, b], mask), links[a, b].loose
         if found is None and loose is not None and _are_stated_together(photos[a].exif, photos[b].exif):
             return Track(Matches(*np.zeros((3, 0, 2))), loose)
         return found
@@ -67,7 +74,7 @@ def find_brackets(photos: Sequence[Photo], features: Sequence[Features]) -> list
     if 2 * len(uses) < len(photos):  # which spares an ordinary set the tracking
         links = {(a, b): own for (a, b), own in links.items() if uses[a] + uses[b] > 2}
     groups = [group for group in _join(links, confirm) if group.span >= _LEAST_RANGE]
-    if 2 * sum(len(group.stops) for group in groups) < len(photos):
+    if groups and sum(len(group.stops) for group in groups) < _MOSTLY * sum(not _is_blank(a) for a in levels):
         groups = [group for group in groups if group.span >= _PLAIN_RANGE and len(group.stops) > 2]
     if groups:
         _add_blank_frames(groups, photos, levels, means)
@@ -124,16 +131,16 @@ def _join(links: dict[tuple[int, int], Likeness], confirm: Callable[[int, int], 
     return list(dict.fromkeys(groups.values()))
 
 
+def _is_blank(levels: np.ndarray) -> bool:
+    return bool(levels.max() < _BLACK or np.quantile(levels, 0.2) > _WHITE)
+
+
 def _add_blank_frames(
     brackets: Sequence[Group], photos: Sequence[Photo], levels: Sequence[np.ndarray], means: Sequence[float]
 ) -> None:
     """A black or white frame shows no view, so it joins the shorter of the brackets shot next to it."""
     owners = {index: group for group in brackets for index in group.frames}
-    blank = {
-        index
-        for index, own in enumerate(levels)
-        if index not in owners and (own.max() < _BLACK or np.quantile(own, 0.2) > _WHITE)
-    }
+    blank = {index for index, own in enumerate(levels) if index not in owners and _is_blank(own)}
     names = [photo.name if isinstance(photo.source, Path) else "" for photo in photos]
     order = sorted(
         range(len(photos)), key=lambda i: (photos[i].exif.taken or datetime.min, len(names[i]), names[i])

@@ -52,6 +52,8 @@ class Features:
     """A tiny uint8 picture of its brightness, from corner to corner. Zero where it is transparent."""
     plain: np.ndarray
     """The plain uint8 grey picture of which `grey` is the detail."""
+    warmth: np.ndarray
+    """Half of red less blue, about 128, in uint8 at half of that size."""
 
 
 def find_all_features(photos: Sequence[Photo], name: Detector, progress: Progress) -> list[Features]:
@@ -106,6 +108,7 @@ def find_features(
         sketch=_sketch(detail, mask),
         tones=tones,
         plain=plain,
+        warmth=_warmth(raster.rgb, plain.shape),
     )
 
 
@@ -149,6 +152,12 @@ def _even_contrast(grey: np.ndarray) -> np.ndarray:
 def _local_mean(image: np.ndarray) -> np.ndarray:
     side = 2 * round(math.sqrt(image.size) / 30) + 1
     return cv2.blur(cv2.blur(image, (side, side)), (side, side))
+
+
+def _warmth(rgb: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    half = 127 / np.iinfo(rgb.dtype).max
+    red, _, blue = cv2.split(cv2.resize(rgb, (shape[1] // 2, shape[0] // 2)))
+    return cv2.addWeighted(red, half, blue, -half, 128, dtype=cv2.CV_8U)
 
 
 def _tones(grey: np.ndarray) -> np.ndarray:

@@ -1,16 +1,23 @@
 """Stamps, watermarks and a game's dials: edges that keep their place in photos which otherwise differ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stitcher.matching.features import Features
 from stitcher.model.graph import Graph
+from stitcher.parallel import in_threads
+
+Pictures = Callable[[int], np.ndarray]
+"""A uint8 picture of each photo, by its index."""
 
 _MOST_VIEWS = 8  # more add time, and no more certainty
-_DETAIL = 0.1  # in a sketch: less is noise
-_SAME_VIEW = 0.55  # sketches that correlate this well are a burst, in which everything keeps its place
+_SQUARE = 8  # pixels of a sketch, along a side
+_DETAIL, _ALIKE = 0.06, 0.5  # of a square: weaker detail is noise, and chance correlates less
+_SAME_VIEW = 0.6  # with this share of alike squares two photos are a burst, in which all keeps its place
+_SOLID = 0.1  # so they are if this share has only alike ones round it: overlays are thinner than a scene
 _CELL, _WINDOW = 4, 5  # the pixels in a cell, and the cells in a window, along a side
 _FAINT = 12.0  # a slope of the detail image: weaker ones are noise
 _CHANCE = 0.5  # the coherence that a window of two unrelated photos seldom reaches. It falls with more photos
@@ -26,11 +33,24 @@ PRESENT = 0.2  # a photo has a stamp if its edges there correlate this well with
 def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     """For photos of one size, a boolean picture of each one's stamps, at the size of `Features.grey`."""
     height, width = features[0].grey.shape
-    found = [np.zeros((height, width), bool)] * len(features)
-    views = _different_views(features)
-    if len(views) < 2 or min(height, width) < _CELL * _WINDOW:
-        return found
-    slopes = [slopes_of(features[index].grey) for index in views]
+    views = _different_views(features) if min(features[0].sketch.shape) >= 3 * _SQUARE else []
+    if len(views) < 2:
+        return [np.zeros((height, width), bool)] * len(features)
+
+    def warmth(index: int) -> np.ndarray:
+        return cv2.resize(features[index].warmth, (width, height))
+
+    # An orange date is lighter than one scene and darker than the next, so in grey its edges cancel.
+    channels = [(lambda i: features[i].grey, lambda i: features[i].plain), (warmth, warmth)]
+    in_grey, in_colour = in_threads(lambda own: _stamps_in(*own, views, len(features)), channels)
+    return [grey | colour if colour.any() else grey for grey, colour in zip(in_grey, in_colour, strict=True)]
+
+
+def _stamps_in(detail: Pictures, plain: Pictures, views: list[int], count: int) -> list[np.ndarray]:
+    """`find_stamps` for one channel of `count` photos, of which `views` are compared."""
+    slopes = [slopes_of(detail(index)) for index in views]
+    height, width = slopes[0].shape[1:]
+    found = [np.zeros((height, width), bool)] * count
     total = np.sum(slopes, axis=0)
     coherence = _coherence(total, slopes) / _CHANCE * (len(views) - 1) ** 0.5
     coherent = _large(coherence > 1)
@@ -41,7 +61,7 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     )[1]
     coherent = np.isin(labels, labels[coherent]) & (coherence > _NEXT_TO)
 
-    mean = np.array([features[index].plain for index in views], np.float32).mean(axis=0)
+    mean = np.array([plain(index) for index in views], np.float32).mean(axis=0)
     contrast = np.abs(mean - cv2.blur(mean, (9, 9)))
     stamps = [
         (core, whole)
@@ -51,8 +71,8 @@ def find_stamps(features: Sequence[Features]) -> list[np.ndarray]:
     if stamps and np.mean(np.any([whole for _, whole in stamps], axis=0)) > _MOST_AREA:
         stamps = [(core, core) for core, _ in stamps]  # specks all over, which are no single stamp
     shared: dict[tuple[bool, ...], np.ndarray] = {}
-    for index, own in enumerate(features if stamps else []):
-        mine = slopes_of(own.grey)
+    for index in range(count if stamps else 0):
+        mine = slopes_of(detail(index))
         others = total - mine if index in views else total
         has = tuple(_correlation(mine[:, core], others[:, core]) > PRESENT for core, _ in stamps)
         if any(has):
@@ -65,12 +85,24 @@ def _different_views(features: Sequence[Features]) -> list[int]:
     """A few photos, no two of one burst or bracket. The order in which they were given does not matter."""
     order = sorted(range(len(features)), key=lambda index: features[index].sketch[::8, ::8].tobytes())
     order = order[: _MOST_VIEWS**2]
-    sketches = np.array([features[index].sketch.ravel() for index in order])
-    # Signs, or a bold stamp would outweigh the scene; and only where there is detail, which clipping removes.
-    signs = np.sign(sketches) * (np.abs(sketches) > _DETAIL)
-    alike = np.argwhere(np.triu(signs @ signs.T > _SAME_VIEW * (np.abs(signs) @ np.abs(signs).T), 1)).tolist()
-    views = Graph(len(order), [(a, b) for a, b in alike]).labels()
+    squares = np.stack([_squares(features[index].sketch) for index in order], axis=2)
+    products = squares @ squares.swapaxes(2, 3) / _SQUARE**2
+    detail = np.sqrt(np.einsum("yxii->yxi", products))[..., None]
+    # A vote for each square, or bold overlays would outweigh the scene; and none where clipping left nothing.
+    votes = np.minimum(detail, detail.swapaxes(2, 3)) > _DETAIL
+    agreeing = votes & (products > _ALIKE * detail * detail.swapaxes(2, 3))
+    around = sliding_window_view(np.pad(agreeing, ((1, 1), (1, 1), (0, 0), (0, 0))), (3, 3), (0, 1))
+    is_same = agreeing.sum(axis=(0, 1)) > _SAME_VIEW * votes.sum(axis=(0, 1))
+    is_same |= around.all(axis=(4, 5)).sum(axis=(0, 1)) > _SOLID * agreeing[..., 0, 0].size
+    views = Graph(len(order), [(a, b) for a, b in np.argwhere(np.triu(is_same, 1)).tolist()]).labels()
     return [order[first] for first in np.unique(views)[:_MOST_VIEWS]]
+
+
+def _squares(sketch: np.ndarray) -> np.ndarray:
+    """(rows, columns, pixels of a square)."""
+    rows, columns = np.array(sketch.shape) // _SQUARE
+    whole = sketch[: rows * _SQUARE, : columns * _SQUARE].reshape(rows, _SQUARE, columns, _SQUARE)
+    return whole.swapaxes(1, 2).reshape(rows, columns, _SQUARE**2)
 
 
 def slopes_of(grey: np.ndarray) -> np.ndarray:

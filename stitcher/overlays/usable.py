@@ -21,19 +21,26 @@ def without_overlays(
     photos: Sequence[Photo], features: Sequence[Features], detector: Detector, progress: Progress
 ) -> tuple[list[Photo], list[Features]]:
     """The photos with their bars and stamps masked, and features that keep clear of those."""
-    stamps = _stamps(features)
-    masked: dict[int, Photo] = {}
-    for index, inside in enumerate(find_bars([own.plain for own in features], stamps)):
-        stamp = stamps[index]
-        if stamp[inside].size < stamp.size or stamp.any():
-            mask = np.full(stamp.shape, UNUSED, np.uint8)
-            mask[inside] = np.where(stamp[inside], OVERLAID, USABLE)
-            masked[index] = replace(photos[index], mask=both(photos[index].mask, mask))
+    masked = {
+        index: replace(photos[index], mask=both(photos[index].mask, mask))
+        for index, mask in find_overlays(features).items()
+    }
     again = dict(zip(masked, find_all_features(list(masked.values()), detector, progress), strict=True))
     return (
         [masked.get(index, photo) for index, photo in enumerate(photos)],
         [again.get(index, own) for index, own in enumerate(features)],
     )
+
+
+def find_overlays(features: Sequence[Features]) -> dict[int, np.ndarray]:
+    """A mask for each photo that has a bar or a stamp."""
+    stamps, masks = _stamps(features), {}
+    for index, inside in enumerate(find_bars([own.plain for own in features], stamps)):
+        stamp = stamps[index]
+        if stamp[inside].size < stamp.size or stamp.any():
+            masks[index] = np.full(stamp.shape, UNUSED, np.uint8)
+            masks[index][inside] = np.where(stamp[inside], OVERLAID, USABLE)
+    return masks
 
 
 def _stamps(features: Sequence[Features]) -> list[np.ndarray]:

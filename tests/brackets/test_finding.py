@@ -90,6 +90,12 @@ def test_one_view_shot_twice_among_many_is_no_bracket_but_three_times_is(light):
     assert groups([expose(light, -2), expose(light, 0), expose(light, 2), *others]) == [[0, 1, 2]]
 
 
+def test_a_retake_in_less_light_beside_another_view_is_no_bracket(light):
+    other = expose(photograph(room(), views(-45)[0]), 0)
+    assert groups([expose(light, 0), expose(light, -1.4)]) == [[0, 1]]
+    assert groups([expose(light, 0), expose(light, -1.4), other]) == []
+
+
 def test_a_copy_of_a_frame_stays_with_its_bracket(light):
     assert groups([expose(light, stops) for stops in (-2, 0, 0, 2)]) == [[0, 1, 2, 3]]
 
