@@ -5,7 +5,7 @@ none, or one that no lens explains although a homography fits closely. In doubt,
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -37,15 +37,18 @@ def is_flat(survey: Survey, sightings: Mapping[Edge, Sighting], lenses: Sequence
     """For the `sightings` of connected photos. `lenses` are those stated, in the survey's order."""
 
     def points(pair: Edge, matches: Matches) -> tuple[np.ndarray, np.ndarray]:
-        a, b = (np.array([survey.photos[i].width, survey.photos[i].height]) for i in pair)
+        a, b = (np.array(size(i)) for i in pair)
         return from_middle(matches.a, a) / np.hypot(*a), from_middle(matches.b, b) / np.hypot(*b)
 
     def refined(pair: Edge) -> Matches:
         a, b, seen = survey.features[pair[0]], survey.features[pair[1]], sightings[pair]
         return refine(seen.inliers, a, b, seen.b_from_a, np.full(a.points.shape, np.nan))
 
-    def overlaps(inliers: Callable[[Edge], Matches]) -> Overlaps:
-        return Overlaps.of([points(pair, inliers(pair)) for pair in telling])
+    def overlaps(inliers: Mapping[Edge, Matches]) -> Overlaps:
+        return Overlaps.of([points(pair, own) for pair, own in inliers.items()])
+
+    def size(photo: int) -> tuple[int, int]:
+        return survey.photos[photo].width, survey.photos[photo].height
 
     apart = {pair: np.abs(np.subtract(*points(pair, s.inliers))).mean() for pair, s in sightings.items()}
     far = [pair for pair in sightings if apart[pair] > _APART]
@@ -53,10 +56,12 @@ def is_flat(survey: Survey, sightings: Mapping[Edge, Sighting], lenses: Sequence
     own = [lenses[photo] for pair in telling for photo in pair]
     if not telling or any(lens.camera.lens != "rectilinear" for lens in own):
         return False
-    if _is_plainly_a_turn(overlaps(lambda pair: sightings[pair].inliers)):
+    if _is_plainly_a_turn(overlaps({pair: sightings[pair].inliers for pair in telling})):
         return False
-    precise = overlaps(refined)
-    return _is_tilted_plane(precise, own) or _shows_no_turn(precise, own)
+    precise = {pair: refined(pair) for pair in telling}
+    # A photo of another size may be cropped, which moves its principal point and mimics a tilt.
+    whole = {(a, b): matches for (a, b), matches in precise.items() if sorted(size(a)) == sorted(size(b))}
+    return (bool(whole) and _is_tilted_plane(overlaps(whole))) or _shows_no_turn(overlaps(precise), own)
 
 
 def _is_plainly_a_turn(overlaps: Overlaps) -> bool:
@@ -68,13 +73,11 @@ def _is_plainly_a_turn(overlaps: Overlaps) -> bool:
     return abs(slide.distortion) > _MILD_DISTORTION or turn.error < _POOR_TURN * slide.error
 
 
-def _is_tilted_plane(overlaps: Overlaps, lenses: Sequence[Prior]) -> bool:
-    """Photos of unlike shapes were cropped, which moves their principal points and mimics a tilt."""
-    shapes = [abs(math.log(lens.camera.width / lens.camera.height)) for lens in lenses]
+def _is_tilted_plane(overlaps: Overlaps) -> bool:
     planar = overlaps.homography_error()
-    if np.ptp(shapes) > 0.01 or planar > _PLANAR:
+    if planar > _PLANAR or overlaps.zoomed_turn_error() <= _FAR_WORSE * planar:
         return False
-    return overlaps.zoomed_turn_error() > _FAR_WORSE * planar
+    return not overlaps.has_turn(max(_FAR_WORSE * planar, _PLAIN_TURN * overlaps.similarity_error()))
 
 
 def _shows_no_turn(overlaps: Overlaps, lenses: Sequence[Prior]) -> bool:

@@ -72,6 +72,11 @@ class Overlaps:
         alone = map(Overlaps, self.a[:, None], self.b[:, None], self.counts[:, None])
         return _mean(np.array([pair.turn().error for pair in alone]))
 
+    def has_turn(self, error: float) -> bool:
+        """Whether any lens leaves no more. Thin overlaps hide the right one in a narrow valley."""
+        starts = (np.array([np.log(focal), 0, 0, 0]) for focal in _FIRST_FOCALS)
+        return any(self._fit([start], _ANY_LENS, error).error <= error for start in starts)
+
     def turn_error(self, focal: float) -> float:
         """Through an ideal lens."""
         lens = np.array([np.log(focal), 0, 0, 0])

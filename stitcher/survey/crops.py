@@ -1,4 +1,4 @@
-"""Finding the photos that were cropped off centre, whose principal point is not in their middle."""
+"""Finding the photos whose principal point is not in their middle: they were cropped, or gained a bar."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.matching.overlap import by_homography
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge
+from stitcher.model.masks import off_centre
 from stitcher.survey.sighting import Sighting
 
 _NOTICEABLE = 0.08  # tolerances: an error below this is the detector's own
@@ -22,12 +23,33 @@ _AS_GOOD = 1.15  # a crop keeps the focal length of the whole photos, up to this
 Sightings = Mapping[Edge, Sighting]
 
 
-def free_crops(
-    lenses: list[Prior], cameras: list[Camera], sightings: Sightings
+def find_centres(
+    lenses: list[Prior], cameras: list[Camera], masks: Sequence[np.ndarray | None], sightings: Sightings
 ) -> tuple[list[Prior], list[Camera]]:
     """The lenses and the placed cameras, with a principal point of its own for each photo that needs one."""
     if any(lens.calibrated or lens.camera.lens != Camera.lens for lens in lenses):
         return lenses, cameras
+    return _free_crops(*_centre_between_bars(lenses, cameras, masks, sightings), sightings)
+
+
+def _centre_between_bars(
+    lenses: list[Prior], cameras: list[Camera], masks: Sequence[np.ndarray | None], sightings: Sightings
+) -> tuple[list[Prior], list[Camera]]:
+    """A bar that was added to a picture moves its middle, and one that was laid over it does not."""
+    offsets = [off_centre(mask) for mask in masks]
+    if not np.any(offsets):
+        return lenses, cameras
+    moved = [
+        _centred_at(lens, lens.camera.K[:2, 2] + offset * (lens.camera.width, lens.camera.height))
+        for lens, offset in zip(lenses, offsets, strict=True)
+    ]
+    placed = _placed(moved, sightings)
+    return (moved, placed) if _misfit(sightings, placed) < _misfit(sightings, cameras) else (lenses, cameras)
+
+
+def _free_crops(
+    lenses: list[Prior], cameras: list[Camera], sightings: Sightings
+) -> tuple[list[Prior], list[Camera]]:
     areas = np.array([camera.width * camera.height for camera in cameras])
     whole = int(areas.argmax())
     for suspects, share in ((areas < areas[whole], _IF_SMALLER), (areas > 0, _IF_ALIKE)):
@@ -36,17 +58,22 @@ def free_crops(
         if not own or (suspects.all() and len(lenses) == 2):
             continue
         before = _misfit(own, cameras)
-        if before < _NOTICEABLE or _homography_misfit(own, cameras) > share * before:
-            continue
-        options = [_as_cropped(lenses, cameras, suspects, model) for model in (whole, None)]
-        placed = [_placed(option, sightings) for option in options]
-        tied, free = (_misfit(own, option) for option in placed)
-        best = int(tied > _AS_GOOD * free)
-        if (tied, free)[best] < share * before:
-            cameras = placed[best]
+        # A smaller photo has had a focal length and a distortion of its own. As a crop with the others' lens
+        # it has fewer unknowns, so any gain will do.
+        limits: dict[int | None, float] = {} if suspects.all() else {whole: before}
+        if before > _NOTICEABLE and _homography_misfit(own, cameras) < share * before:
+            limits = dict.fromkeys((whole, None), share * before) | limits
+        fits = []
+        for model, limit in limits.items():
+            option = _as_cropped(lenses, cameras, suspects, model)
+            placed = _placed(option, sightings)
+            if (misfit := _misfit(own, placed)) < limit:
+                fits.append((misfit * (_AS_GOOD if model is None else 1), option, placed))
+        if fits:
+            _, option, cameras = min(fits, key=lambda fit: fit[0])
             lenses = [
                 _centred_at(lens, camera.K[:2, 2]) if lens.is_cropped else lens
-                for lens, camera in zip(options[best], cameras, strict=True)
+                for lens, camera in zip(option, cameras, strict=True)
             ]
     return lenses, cameras
 

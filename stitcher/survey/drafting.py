@@ -9,7 +9,7 @@ from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge, among
-from stitcher.survey.crops import free_crops
+from stitcher.survey.crops import find_centres
 from stitcher.survey.focal import settle_lenses
 from stitcher.survey.gaps import look_again
 from stitcher.survey.neighbours import missing_pairs, open_loops, predict_overlaps
@@ -65,7 +65,8 @@ def _grow(survey: Survey, members: list[int], lenses: list[Prior]) -> tuple[list
         kept = {(link.a, link.b) for link in placement.links}
         overruled = sightings.keys() - kept
         if attempt == 0:
-            lenses, cameras = free_crops(lenses, cameras, {pair: sightings[pair] for pair in sorted(kept)})
+            masks = [survey.photos[index].mask for index in members]
+            lenses, cameras = find_centres(lenses, cameras, masks, {p: sightings[p] for p in sorted(kept)})
         change = np.median([new.focal / old.focal for new, old in zip(cameras, before, strict=True)])
         if overruled and (abs(change - 1) > _LENS_CHANGE or cameras is not placement.cameras):
             continue

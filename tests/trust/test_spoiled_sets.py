@@ -1,5 +1,6 @@
 """Spoiled photos give the right picture, with no flags and no warning."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -52,6 +53,48 @@ def test_masks_cover_the_overlays_and_little_else():
         assert (image.mask[shot.shows == spoiling.SPOILT] <= OVERLAID).all()
         assert (image.mask[shot.shows == spoiling.TRUE] <= OVERLAID).mean() < 0.15
         assert (image.mask[shot.shows == spoiling.BAR] == UNUSED).all()
+
+
+@pytest.mark.parametrize(("layout", "seed"), [("pair", 0), ("column", 0), ("row", 1)])
+@pytest.mark.parametrize("is_added", [True, False], ids=["added", "laid over"])
+def test_the_principal_point_is_where_it_was_before_the_bar(layout, seed, is_added):
+    shots, _ = spoiled("", layout, seed)
+    photos = [np.pad(s.pixels if is_added else s.pixels[:-56], ((0, 56), (0, 0), (0, 0))) for s in shots]
+    for image in stitcher.align(photos).images:
+        assert image.camera.K[:2, 2] == pytest.approx((239.5, 179.5), abs=2)
+
+
+@pytest.mark.parametrize(("layout", "seed"), [("column", 0), ("row", 1)])
+def test_a_crop_that_keeps_the_shape_is_still_a_turn_with_the_others_lens(layout, seed):
+    photos = [shot.pixels for shot in spoiled("", layout, seed)[0]]
+    photos[1] = photos[1][:312, 64:].copy()
+    found = stitcher.align(photos)
+    assert found.panoramas[0].motion == "rotation"
+    assert found.images[1].camera.K[:2, 2] == pytest.approx((239.5 - 64, 179.5), abs=2)
+    assert found.images[1].camera.focal == pytest.approx(found.images[0].camera.focal, rel=1e-3)
+
+
+def test_an_orange_stamp_is_found_on_scenes_both_lighter_and_darker_than_it():
+    shots, _ = spoiled("", "row", 0)
+    for index, shot in enumerate(shots):
+        shot.pixels[:100] = shot.pixels[:100] // 8 + (190 if index % 2 else 110)
+        cv2.putText(shot.pixels, "2031 03 09", (20, 50), 0, 0.7, (255, 150, 20), 2)
+    for image in stitcher.align([shot.pixels for shot in shots]).images:
+        assert (image.mask[35:52, 22:140] == OVERLAID).all()
+
+
+@pytest.mark.parametrize(("layout", "seed"), [("row", 0), ("grid", 1)])
+def test_overlays_do_not_make_a_bracket_of_views_of_unlike_brightness(layout, seed):
+    shots, sphere = spoiled("", layout, seed)
+    for index, shot in enumerate(shots):
+        shot.pixels[:] = cv2.GaussianBlur(shot.pixels, (0, 0), 1.5) * (1, 0.45, 0.7)[index % 3]
+    random = np.random.default_rng(2)
+    for spoiler in (spoiling.dials, spoiling.stamp):
+        shots = spoiler(shots, sphere, random)
+    frame = (30, 30), (30, 30), (0, 0)
+    found = stitcher.align([np.pad(shot.pixels, frame, constant_values=255) for shot in shots])
+    assert [image.bracket for image in found.images] == [None] * len(shots)
+    assert found.members(0) == list(range(len(shots)))
 
 
 def test_a_stamp_does_not_join_two_scenes():
