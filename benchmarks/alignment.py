@@ -8,6 +8,7 @@ DATA_FOLDER holds spheres/ (equirectangular photographs) and photos/ (a folder f
 import argparse
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar, get_args
@@ -135,6 +136,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))
     options = parser.parse_args()
+    warnings.simplefilter("ignore", stitcher.StitchWarning)  # they would break up the tables
     for name in options.parts:
         print(f"\n## {name}")
         parts[name](options.data)

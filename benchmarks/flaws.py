@@ -112,9 +112,8 @@ def main() -> None:
                 print("| Set |", " | ".join(programs), "|\n|---|" + "--:|" * len(programs))
             for name, command in programs.items():
                 output = outputs / f"{folder.name}-{name}.jpg"
-                cells.append(
-                    "{} of {}".format(*count_flaws(output, photos)) if measure(command) else "failed"
-                )
+                flawed, judged = count_flaws(output, photos) if measure(command) else (0, 0)
+                cells.append(f"{flawed} of {judged:,}" if judged else "failed")
             print(f"| {folder.name} |", " | ".join(cells), "|", flush=True)
 
 
