@@ -63,7 +63,7 @@ def find_brackets(photos: Sequence[Photo], features: Sequence[Features]) -> list
     overlays = cache(lambda: find_overlays(features))  # they hold still between different views too
 
     def confirm(a: int, b: int) -> Track | None:
-        mask = both(photos[a].mask, overlays()[a]) if a in overlays() else photos[a].mask
+        mask = both(photos[a].mask, overlays().get(a))
         found, loose = track(features[a], features[b], links[a, b], mask), links[a, b].loose
         if found is None and loose is not None and _are_stated_together(photos[a].exif, photos[b].exif):
             return Track(Matches(*np.zeros((3, 0, 2))), loose)

@@ -16,9 +16,9 @@ LONGEST_FOCAL = 18
 
 _POINTS = 40
 _SAME_ZOOM = 0.1  # in log scale
-_FIRST_FOCALS = 0.45, 0.8, 1.5, 4
 _STEPS, _NUDGE, _SETTLED = 8, 1e-5, 0.97
 # A lens is its log focal length, its distortion in the division model, and its principal point.
+_FIRST_LENSES = [np.array([np.log(focal), 0, 0, 0]) for focal in (0.45, 0.8, 1.5, 4)]
 _ANY_LENS = np.array([[np.log(0.15), -3, -0.05, -0.05], [np.log(LONGEST_FOCAL), 1, 0.05, 0.05]])
 _FAR_LENS = np.array([[np.log(1000), -3, 0, 0], [np.log(1000), 1, 0, 0]])
 _LONGEST_STEP = np.array([1, 0.5, 0.1, 0.1])
@@ -63,7 +63,7 @@ class Overlaps:
 
     def turn(self, enough: float = 0) -> Turn:
         """Through the one lens that fits best, zoomed freely for each pair. Stops at an error of `enough`."""
-        return self._fit([np.array([np.log(f), 0, 0, 0]) for f in _FIRST_FOCALS], _ANY_LENS, enough)
+        return self._fit(_FIRST_LENSES, _ANY_LENS, enough)
 
     def zoomed_turn_error(self) -> float:
         """Where the zoom changes, pairs share no focal length, and each gets a lens of its own."""
@@ -74,8 +74,7 @@ class Overlaps:
 
     def has_turn(self, error: float) -> bool:
         """Whether any lens leaves no more. Thin overlaps hide the right one in a narrow valley."""
-        starts = (np.array([np.log(focal), 0, 0, 0]) for focal in _FIRST_FOCALS)
-        return any(self._fit([start], _ANY_LENS, error).error <= error for start in starts)
+        return any(self._fit([start], _ANY_LENS, error).error <= error for start in _FIRST_LENSES)
 
     def turn_error(self, focal: float) -> float:
         """Through an ideal lens."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from stitcher.adjustment.link import tolerance_px
@@ -11,13 +12,14 @@ from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.matching.overlap import by_homography
 from stitcher.model.camera import Camera
 from stitcher.model.graph import Edge
-from stitcher.model.masks import off_centre
+from stitcher.model.masks import UNUSED
 from stitcher.survey.sighting import Sighting
 
 _NOTICEABLE = 0.08  # tolerances: an error below this is the detector's own
 # A free principal point absorbs some parallax too, so it must leave no more than this share of the error:
 # for a photo that is smaller than the others, and for one that shows no such sign of a crop.
 _IF_SMALLER, _IF_ALIKE = 0.6, 0.3
+_LOPSIDED = 0.01  # of a side: a lens may be as far off centre
 _AS_GOOD = 1.15  # a crop keeps the focal length of the whole photos, up to this many times the error
 
 Sightings = Mapping[Edge, Sighting]
@@ -36,7 +38,7 @@ def _centre_between_bars(
     lenses: list[Prior], cameras: list[Camera], masks: Sequence[np.ndarray | None], sightings: Sightings
 ) -> tuple[list[Prior], list[Camera]]:
     """A bar that was added to a picture moves its middle, and one that was laid over it does not."""
-    offsets = [off_centre(mask) for mask in masks]
+    offsets = [_off_centre(mask) for mask in masks]
     if not np.any(offsets):
         return lenses, cameras
     moved = [
@@ -45,6 +47,15 @@ def _centre_between_bars(
     ]
     placed = _placed(moved, sightings)
     return (moved, placed) if _misfit(sightings, placed) < _misfit(sightings, cameras) else (lenses, cameras)
+
+
+def _off_centre(mask: np.ndarray | None) -> np.ndarray:
+    """From a photo's middle to that of the box round its picture, in shares of its sides. Zero if slight."""
+    if mask is None:
+        return np.zeros(2)
+    left, top, width, height = cv2.boundingRect((mask != UNUSED).view(np.uint8))
+    offset = np.divide((left + width / 2, top + height / 2), mask.shape[::-1]) - 0.5
+    return offset * (np.abs(offset).max() > _LOPSIDED)
 
 
 def _free_crops(
