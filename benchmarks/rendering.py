@@ -21,7 +21,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import open_photo
 from stitcher.rendering import panorama

@@ -17,7 +17,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from tests.scenes import textured_sphere
 
 SIZE, FOCAL, RATE, SECONDS_A_TURN = (1920, 1080), 1500, 30, 12

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stitcher.api import Result, align, render, stitch, write
     from stitcher.formats.project.files import load_project, save_project
+    from stitcher.geometry.camera import Camera
     from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
-    from stitcher.model.camera import Camera
     from stitcher.model.errors import InputError, StitchError, StitchWarning
 
 __version__ = "0.2.0"
@@ -34,7 +34,7 @@ __all__ = [
     "write",
 ]
 
-_HOMES = ("model.errors", "model.camera", "model.alignment", "api", "formats.project.files")
+_HOMES = ("model.errors", "geometry.camera", "model.alignment", "api", "formats.project.files")
 
 
 def __getattr__(name: str) -> object:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 import stitcher
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from stitcher.model.options import RenderOptions
 from stitcher.rendering.panorama import Rendering
 from tests.spoiling import IN_FRONT, SPOILT, TRUE

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye, curve
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye, curve
 
 
 def rotation(yaw=0.0, pitch=0.0, roll=0.0):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stitcher import Camera
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.fisheye import Fisheye
 from tests.scenes import rotation
 
 CAMERA = Camera(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stitcher.adjustment.parameters import PARAMETERS, moved
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 
 _STEP = 1e-6
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stitcher.adjustment.link import Link
-from stitcher.model import rotations
-from stitcher.model.graph import Graph
+from stitcher.geometry import rotations
+from stitcher.geometry.graph import Graph
 
 
 def average_rotations(count: int, links: Sequence[Link]) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 
 from stitcher.adjustment.parameters import FOCAL, PARAMETERS, TURN, moved, values
 from stitcher.adjustment.reprojection import Observations, Reprojection
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph
 
 _INDEPENDENT_MATCHES = 25
 """What a link's matches are worth against the priors. Parallax makes their errors far from independent."""

@@ -11,8 +11,8 @@ import numpy as np
 
 import quasar
 from stitcher.adjustment.reprojection import Observations
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Panorama
-from stitcher.model.camera import Camera
 from stitcher.model.evidence import PanoramaEvidence
 
 _STEP_PX = 0.25

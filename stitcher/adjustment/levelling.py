@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import middle_longitude, outline
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import middle_longitude, outline
 
 _ROLL_NOISE = 1e-3
 """About the variance of a hand-held camera's roll, in square radians."""

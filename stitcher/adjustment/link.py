@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
 from stitcher.matching.matches import Matches
-from stitcher.model.camera import Camera
 
 _TOLERANCE = 0.005
 """How far a true match may be off, as a share of the photo's diagonal. It leaves room for some parallax."""

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from stitcher.adjustment.link import AnyLink, Link, default_noise_bound
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph
 
 _FOCAL_ERROR = 0.15
 """How wrong the focal length may be before a ring has pinned it."""

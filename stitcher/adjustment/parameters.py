@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye, curve
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye, curve
 
 PARAMETERS = 8
 TURN, FOCAL, RADIAL, CENTRE = slice(0, 3), slice(3, 4), slice(4, 6), slice(6, 8)

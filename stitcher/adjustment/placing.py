@@ -13,9 +13,9 @@ from stitcher.adjustment.link import AnyLink, Link, tolerance_px
 from stitcher.adjustment.loops import consistent_links
 from stitcher.adjustment.priors import Freedom, Prior, unknowns
 from stitcher.adjustment.reprojection import Observations, Reprojection
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Graph
 from stitcher.model.evidence import PanoramaEvidence
-from stitcher.model.graph import Graph
 
 _SHORT_LOOP = 3
 _FEW_LINKS = 30

@@ -10,8 +10,8 @@ import numpy as np
 from stitcher.adjustment.bundle import Unknowns
 from stitcher.adjustment.parameters import PARAMETERS, values
 from stitcher.formats.calibration_files import read_calibration
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import focal_from_35mm, is_whole_sensor
 from stitcher.photos.photo import Photo

@@ -11,7 +11,7 @@ import numpy as np
 
 from stitcher.adjustment.any_lens import AnyLenses
 from stitcher.adjustment.link import Link
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from datetime import timedelta
 
 import numpy as np
 
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_closed
 from stitcher.matching.agreement import Agreement
 from stitcher.matching.features import Features
-from stitcher.model import rotations
 from stitcher.model.alignment import Alignment
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_closed
 from stitcher.model.projections import choose_projection
 from stitcher.photos.photo import Photo
 from stitcher.photos.xmp import Gimbal

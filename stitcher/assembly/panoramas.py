@@ -10,11 +10,11 @@ from stitcher.adjustment.levelling import level
 from stitcher.adjustment.placing import Placement, place
 from stitcher.assembly.gimbal import with_gimbal_photos
 from stitcher.assembly.reasons import why_no_panorama, why_unlinked
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_closed
+from stitcher.geometry.graph import Edge, Graph, among
 from stitcher.model.alignment import Alignment, Image, Pair, Panorama
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_closed
 from stitcher.model.errors import NoPanoramaError
-from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.projections import choose_projection
 from stitcher.pairs.links import EstimatedLink
 from stitcher.pairs.placed import Placed

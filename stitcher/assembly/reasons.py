@@ -8,8 +8,8 @@ import numpy as np
 from stitcher.adjustment.link import MOST_PARALLAX, tolerance_px
 from stitcher.adjustment.placing import Placement
 from stitcher.adjustment.priors import Prior
+from stitcher.geometry.graph import Edge
 from stitcher.matching.overlap import MIN_INLIERS
-from stitcher.model.graph import Edge
 from stitcher.pairs.links import EstimatedLink
 from stitcher.survey.sighting import Sighting
 from stitcher.survey.survey import Survey

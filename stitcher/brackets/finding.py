@@ -10,9 +10,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import fractions, reduced
 from stitcher.brackets.likeness import LEAST_STEP, Likeness, compare, quantiles, stops_between
 from stitcher.brackets.tracking import Track, track
+from stitcher.hdr.frames import fractions, reduced
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
 from stitcher.model.masks import both

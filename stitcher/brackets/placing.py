@@ -6,10 +6,10 @@ import numpy as np
 
 from stitcher.adjustment.priors import Prior
 from stitcher.brackets.finding import Group
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import MIN_INLIERS, rotation_errors
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
 from stitcher.pairs.solving import estimate

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import fractions
 from stitcher.brackets.likeness import Likeness, detail, pixels_from_shares, shared_tones
+from stitcher.hdr.frames import fractions
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
 from stitcher.model.masks import USABLE

@@ -11,7 +11,7 @@ from stitcher.commands import flags
 from stitcher.commands.console import print_json, say
 from stitcher.formats.proofs import check_proofs_output, pair_proof, write_proofs
 from stitcher.formats.vector_pairs import read_vector_pairs
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from stitcher.model.errors import InputError
 from stitcher.model.evidence import PairEvidence
 

@@ -9,7 +9,7 @@ from stitcher.evaluate.comparison import Attempt, Comparison
 from stitcher.evaluate.pictures import stitches, verdict
 from stitcher.evaluate.scoring import LEGEND
 from stitcher.formats.pictures.reduced import for_screen
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from stitcher.report.matches import drawn_matches, sample_note
 from stitcher.report.names import file_names
 from stitcher.report.page import picture_url, write_page

@@ -10,8 +10,8 @@ from stitcher.adjustment.priors import Prior, stated_lenses
 from stitcher.evaluate.comparison import Comparison, compare_pair, strongest_matches
 from stitcher.evaluate.measures import Tightness, timed
 from stitcher.evaluate.scoring import View
+from stitcher.geometry.camera import Camera
 from stitcher.matching.features import find_features
-from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads, one_blas_thread

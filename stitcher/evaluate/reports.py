@@ -11,7 +11,7 @@ from stitcher.evaluate.comparison import CONTENDERS, Attempt, Comparison, Conten
 from stitcher.evaluate.measures import spread
 from stitcher.evaluate.passta import RingPair
 from stitcher.evaluate.scoring import closure_deg
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 
 Report = dict[str, Any]
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.photos.decode import decode
 from stitcher.photos.photo import Photo
 

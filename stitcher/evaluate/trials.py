@@ -10,7 +10,7 @@ import quasar
 from quasar import baselines
 from stitcher.evaluate.experiments import Experiment, Source
 from stitcher.evaluate.measures import Tightness, timed
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from stitcher.parallel import Progress, in_threads, one_blas_thread
 
 _Answer = quasar.Relaxation | quasar.Solution | baselines.Estimate

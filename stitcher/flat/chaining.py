@@ -7,8 +7,8 @@ import numpy as np
 
 from stitcher.flat.layout import PARAMETERS, Layout
 from stitcher.flat.overlaps import from_middle, similarity
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.matches import Matches
-from stitcher.model.graph import Edge, Graph
 
 _SLACK = 0.01  # of a diagonal, for each link of a loop
 _LEVER = 4

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from stitcher.adjustment.link import tolerance_px
+from stitcher.geometry.camera import Camera
 from stitcher.matching.overlap import by_rotation
 from stitcher.model.alignment import Concern
-from stitcher.model.camera import Camera
 from stitcher.pairs.links import EstimatedLink
 
 _ENOUGH = 20  # matches that move together, for their share to mean something

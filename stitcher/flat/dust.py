@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stitcher.geometry.graph import Edge
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import correlation
-from stitcher.model.graph import Edge
 from stitcher.survey.survey import Survey
 from stitcher.survey.tiles import sight_tiles
 

@@ -10,9 +10,9 @@ from stitcher.flat.adjusting import adjust
 from stitcher.flat.chaining import chain
 from stitcher.flat.layout import PARAMETERS, Layout
 from stitcher.flat.ties import Ties
+from stitcher.geometry.flat import Transform
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.matches import Matches
-from stitcher.model.flat import Transform
-from stitcher.model.graph import Edge, Graph
 
 _UNKNOWNS: dict[Transform, int] = {"shift": 2, "similarity": 4, "homography": 8}
 _UNSEEN_PX, _UNSEEN_DIAGONALS, _UNSEEN_SHARE = 0.15, 0.00025, 0.6

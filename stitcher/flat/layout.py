@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stitcher.model.flat import FlatCamera
+from stitcher.geometry.flat import FlatCamera
 
 SHIFT, TURN, SCALE = np.s_[0:2], 2, 3
 PARAMETERS = 8

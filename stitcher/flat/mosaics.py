@@ -17,8 +17,8 @@ from stitcher.flat.dust import blank_photos, drop_still_sightings
 from stitcher.flat.fitting import Fit, fit_layout
 from stitcher.flat.motion import is_flat
 from stitcher.flat.neighbours import match_overlap, missing_pairs
+from stitcher.geometry.graph import Edge, Graph, among
 from stitcher.model.alignment import Panorama
-from stitcher.model.graph import Edge, Graph, among
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
 from stitcher.pairs.placed import Placed

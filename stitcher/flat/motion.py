@@ -11,9 +11,9 @@ import numpy as np
 
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.flat.overlaps import LONGEST_FOCAL, Overlaps, from_middle
+from stitcher.geometry.graph import Edge
 from stitcher.matching.matches import Matches
 from stitcher.matching.refinement import refine
-from stitcher.model.graph import Edge
 from stitcher.survey.sighting import Sighting
 from stitcher.survey.survey import Survey
 

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from stitcher.flat.layout import Layout
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.correlation import match_patches
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph
 
 _LEAST_OVERLAP = 0.03  # of a photo
 _MARGIN = 0.04  # of its diagonal: how far a layout with open loops is likely to be off

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 
 LONGEST_FOCAL = 18
 """In diagonals. Past it, about 780 mm on full frame, no matches can tell a turn from a shift."""

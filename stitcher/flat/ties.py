@@ -8,8 +8,8 @@ import numpy as np
 
 from stitcher.flat.layout import PARAMETERS, Layout
 from stitcher.flat.overlaps import from_middle, homography_errors, typical
+from stitcher.geometry.graph import Edge
 from stitcher.matching.matches import Matches
-from stitcher.model.graph import Edge
 
 _POINTS = 100  # of each link
 

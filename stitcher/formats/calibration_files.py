@@ -11,9 +11,9 @@ import numpy as np
 from stitcher.formats.calibration import Calibration
 from stitcher.formats.calibration_syntax import Entries, read_entries
 from stitcher.formats.text import parse_number, read_text
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.errors import InputError
-from stitcher.model.fisheye import Fisheye
 
 _MAX_CHARACTERS = 5_000_000
 

@@ -9,11 +9,11 @@ from stitcher.adjustment.bundle import Unknowns, adjust, scaled_errors
 from stitcher.adjustment.link import Link
 from stitcher.adjustment.parameters import values
 from stitcher.adjustment.reprojection import Observations, Reprojection
+from stitcher.geometry.dual_fisheye import BACK_TO_BACK
+from stitcher.geometry.fisheye import Fisheye, curve
 from stitcher.lenses.band import Grey, band_matches
 from stitcher.lenses.rims import Meeting, likely_meetings
 from stitcher.matching.matches import Matches
-from stitcher.model.dual_fisheye import BACK_TO_BACK
-from stitcher.model.fisheye import Fisheye, curve
 from stitcher.model.options import AlignOptions
 from stitcher.pairs.links import EstimatedLink
 from stitcher.pairs.solving import estimate

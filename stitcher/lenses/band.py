@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.matching.matches import Matches
-from stitcher.model.fisheye import Fisheye
 from stitcher.photos.decode import decode
 from stitcher.photos.photo import Photo
 

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from stitcher.adjustment.priors import Prior, stated_lenses
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.graph import Edge
 from stitcher.lenses.curves import FISHEYES, RECTILINEAR, Fit, Offsets, best_fit, least_error
 from stitcher.lenses.fisheye_survey import FisheyeSurvey
 from stitcher.lenses.kinds import Kind, find_kinds
 from stitcher.matching.features import Features
 from stitcher.matching.overlap import MIN_INLIERS
-from stitcher.model.fisheye import Fisheye
-from stitcher.model.graph import Edge
 from stitcher.model.options import AlignOptions
 from stitcher.overlays.usable import without_overlays
 from stitcher.parallel import Progress

@@ -5,7 +5,7 @@ Like the survey's homographies, these only choose pairs and lenses. The alignmen
 
 import numpy as np
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 
 _SAMPLES = 240
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stitcher.geometry import rotations
 from stitcher.lenses.consensus import polished, rough_rotations
-from stitcher.model import rotations
 
 FISHEYES = (-1 / 24, 0.0, 1 / 24, 1 / 12)
 RECTILINEAR = (0.18, 1 / 3)

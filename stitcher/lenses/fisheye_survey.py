@@ -8,13 +8,13 @@ import numpy as np
 
 from stitcher.adjustment.link import default_noise_bound
 from stitcher.adjustment.priors import Prior
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.graph import Edge
 from stitcher.lenses.consensus import rough_rotations
 from stitcher.matching import overlap
 from stitcher.matching.features import Effort, Features, find_features
 from stitcher.matching.matches import Matches
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye
-from stitcher.model.graph import Edge
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
 from stitcher.survey.sighting import Sighting

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stitcher.adjustment.priors import Prior
+from stitcher.geometry.fisheye import Fisheye, curve
+from stitcher.geometry.graph import Edge
 from stitcher.lenses.circles import brightness, find_circle, has_blank_corners, in_photo
 from stitcher.lenses.curves import Fit, Offsets
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
 from stitcher.model.errors import InputError
-from stitcher.model.fisheye import Fisheye, curve
-from stitcher.model.graph import Edge
 from stitcher.photos.photo import Photo
 
 _SAME_SIZE = 0.015  # photos that were cropped to their circle one by one may differ by this share

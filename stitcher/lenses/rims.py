@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.geometry import rotations
+from stitcher.geometry.dual_fisheye import BACK_TO_BACK
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.lenses.band import Grey
-from stitcher.model import rotations
-from stitcher.model.dual_fisheye import BACK_TO_BACK
-from stitcher.model.fisheye import Fisheye
 
 _COLUMNS, _ROWS = 600, 50  # of a strip round the outer half of a circle, whose pixels are about square
 _SECTORS = 24

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stitcher.assembly.subsets import Align, align_or_leave_out, renumbered
+from stitcher.geometry.dual_fisheye import DualFisheye
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.lenses.back_to_back import fit_lenses
 from stitcher.lenses.band import Grey
 from stitcher.lenses.kinds import two_circles
@@ -13,9 +15,7 @@ from stitcher.lenses.upright import world_from_front
 from stitcher.matching.features import Features
 from stitcher.matching.overlap import by_rotation, correlation
 from stitcher.model.alignment import Alignment, Concern, Image, Panorama
-from stitcher.model.dual_fisheye import DualFisheye
 from stitcher.model.errors import InputError
-from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.photo import Photo

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.lenses.band import Grey
-from stitcher.model.fisheye import Fisheye
 
 _UPS = np.array([[0.0, -1, 0], [-1, 0, 0], [1, 0, 0], [0, 1, 0]])
 """In the front lens's frame: the circle's top, its left, its right and its bottom."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
 from stitcher.matching.features import Features
 from stitcher.matching.overlap import by_rotation, correlation, sketched
-from stitcher.model.camera import Camera
 
 _BLANK = 0.12  # the root mean square of a sketch. Sky and plain walls have less, and so cannot disagree
 _UNRELATED = 0.1  # a correlation that even strong parallax exceeds

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.matching.detectors import Detection
 from stitcher.matching.resampling import resample
-from stitcher.model.fisheye import Fisheye
 
 _WIDEST = np.radians(115)  # off axis: beyond it the view would be nearly all rim
 

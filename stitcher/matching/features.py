@@ -8,9 +8,9 @@ from functools import partial
 import cv2
 import numpy as np
 
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.matching.conformal import detect_conformally, shown
 from stitcher.matching.detectors import detector
-from stitcher.model.fisheye import Fisheye
 from stitcher.model.masks import USABLE
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
 
 MIN_INLIERS = 7
 """A homography fits any four matches, and among hundreds of false ones a fifth and a sixth by chance."""

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.flat import Transform
 from stitcher.model.evidence import PairEvidence, PanoramaEvidence
-from stitcher.model.flat import Transform
 from stitcher.model.options import Projection
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_closed, is_vertical_sweep, middle_longitude, outline, sees
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_closed, is_vertical_sweep, middle_longitude, outline, sees
+from stitcher.geometry.surface import Surface
+from stitcher.geometry.views import AHEAD, View, world_from_view
 from stitcher.model.errors import InputError
 from stitcher.model.options import Projection
-from stitcher.model.surface import Surface
-from stitcher.model.views import AHEAD, View, world_from_view
 
 # Degrees from the centre (plane) or from the equator (cylindrical): how far `auto` goes, and a request may.
 _PLANE_NATURAL, _PLANE_LIMIT = 50, 85

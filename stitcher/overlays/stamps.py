@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stitcher.geometry.graph import Graph
 from stitcher.matching.features import Features
-from stitcher.model.graph import Graph
 from stitcher.parallel import in_threads
 
 Pictures = Callable[[int], np.ndarray]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stitcher.adjustment.link import MOST_PARALLAX, Link
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge
 from stitcher.matching import overlap
 from stitcher.matching.matches import Matches
 from stitcher.matching.refinement import refine
 from stitcher.model.alignment import Pair
-from stitcher.model.camera import Camera
 from stitcher.model.evidence import PairEvidence
-from stitcher.model.graph import Edge
 from stitcher.survey.survey import Survey
 
 _CONTROL_POINTS = 25

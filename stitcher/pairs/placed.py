@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Panorama
-from stitcher.model.camera import Camera
 from stitcher.pairs.links import EstimatedLink
 
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from stitcher.pairs.links import Estimate
 from stitcher.pairs.msac import msac_homography, transfer_errors
 

@@ -7,10 +7,10 @@ import numpy as np
 
 import quasar
 from stitcher.adjustment.link import default_noise_bound
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.overlap import MIN_INLIERS, could_agree
-from stitcher.model.camera import Camera
 from stitcher.model.evidence import PairEvidence
-from stitcher.model.graph import Edge, Graph
 from stitcher.model.options import AlignOptions, Estimator, Solver
 from stitcher.pairs.links import Estimate, EstimatedLink, link_if_overlapping
 from stitcher.pairs.rivals import rival_estimate

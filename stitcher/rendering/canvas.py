@@ -8,8 +8,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.surface import Surface
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.surface import Surface
 
 _MOST_STRETCH = 3  # of a row of the sphere, which is reached 70 degrees from the equator
 

@@ -13,8 +13,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.flat import FlatCamera
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.flat import FlatCamera
 from stitcher.photos.decode import Raster
 from stitcher.rendering.exposure_fit import fit_light
 from stitcher.rendering.exposure_samples import sample_overlaps

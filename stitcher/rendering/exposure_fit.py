@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.rendering.exposure_samples import Samples, frame_grid
 from stitcher.rendering.shading import PLAIN_TERMS, SLOPES, Pattern, terms
 

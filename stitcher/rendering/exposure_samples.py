@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import outline
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import outline
 from stitcher.photos.decode import Raster
 from stitcher.rendering.shading import terms
 

@@ -8,8 +8,8 @@ from statistics import median
 import cv2
 import numpy as np
 
-from stitcher.brackets.linear import light_of_photo, light_of_roots, to_srgb_primaries
-from stitcher.brackets.toning import fit_tones, median_root
+from stitcher.hdr.linear import light_of_photo, light_of_roots, to_srgb_primaries
+from stitcher.hdr.toning import fit_tones, median_root
 from stitcher.parallel import silent
 from stitcher.rendering.blending import Share
 from stitcher.rendering.canvas import Canvas, Window

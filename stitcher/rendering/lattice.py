@@ -10,7 +10,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.rendering.canvas import Canvas, Window
 
 _NOWHERE = -1e8  # for rays that have no position: so far off that any share of it is off the photo too

@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.photos.decode import Raster
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.exposure import Exposure, amplify

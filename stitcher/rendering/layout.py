@@ -8,14 +8,14 @@ from statistics import median
 import cv2
 import numpy as np
 
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_closed
+from stitcher.geometry.surface import Surface
+from stitcher.geometry.views import AHEAD
 from stitcher.model.alignment import Panorama
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_closed
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 from stitcher.model.options import MAX_SIDE, RenderOptions
 from stitcher.model.projections import place_surface
-from stitcher.model.surface import Surface
-from stitcher.model.views import AHEAD
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.crop import largest_rectangle, tallest_band

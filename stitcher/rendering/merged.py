@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from stitcher.brackets.linear import blurred_as_light
-from stitcher.brackets.merging import Bracket, prepare
-from stitcher.brackets.study import middle, study_all
+from stitcher.hdr.linear import blurred_as_light
+from stitcher.hdr.merging import Bracket, prepare
+from stitcher.hdr.study import middle, study_all
 from stitcher.model.alignment import Alignment
 from stitcher.photos.decode import Raster
 from stitcher.rendering.canvas import Canvas

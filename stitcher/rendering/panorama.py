@@ -12,9 +12,9 @@ from stitcher.formats.pictures.files import write_picture
 from stitcher.formats.pictures.formats import EXR, TIFF, Format, check_format
 from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.formats.pictures.reduced import with_reduced_copy
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_vertical_sweep
 from stitcher.model.alignment import Alignment
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_vertical_sweep
 from stitcher.model.options import RenderOptions
 from stitcher.parallel import Progress, in_threads, one_blas_thread, silent
 from stitcher.photos.colour import common_profile

@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye
-from stitcher.model.flat import FlatCamera
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.flat import FlatCamera
 from stitcher.photos.decode import Raster
 
 _POWERS, _FISHEYE_POWERS = (1, 2, 3), (1, 2, 5)

@@ -11,7 +11,7 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.parallel import core_count
 from stitcher.photos.colour import convert_profile
 from stitcher.photos.decode import Raster, decode

@@ -6,7 +6,7 @@ import numpy as np
 
 from stitcher.formats.pictures.gpano import gpano_xmp
 from stitcher.formats.pictures.metadata import Metadata, heading, panorama_exif
-from stitcher.model.views import view_of
+from stitcher.geometry.views import view_of
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.sources import Source
 

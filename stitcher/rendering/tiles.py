@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.decode import Raster
 from stitcher.rendering.blending import Share

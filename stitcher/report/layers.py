@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import outline
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import outline
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.joining import Joins
 

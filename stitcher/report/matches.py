@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Alignment, Pair
-from stitcher.model.camera import Camera
 
 MOST_DRAWN = 400
 """More would hide the photos."""

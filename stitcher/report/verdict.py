@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Alignment, Pair
-from stitcher.model.camera import Camera
 from stitcher.rendering.canvas import Canvas
 from stitcher.report.layers import rays_across
 from stitcher.report.page import counted

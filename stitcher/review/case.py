@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge
 from stitcher.matching.agreement import Agreement
 from stitcher.matching.features import Features
 from stitcher.matching.overlap import by_rotation
 from stitcher.model.alignment import Concern, Pair, Panorama
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge
 from stitcher.survey.sighting import Sighting
 
 

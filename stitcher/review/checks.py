@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from stitcher.geometry.graph import edge
 from stitcher.model.alignment import Alignment, Concern
-from stitcher.model.graph import edge
 from stitcher.review.case import Case
 from stitcher.review.fit import doubtful_link, large_error, parallax, two_motions
 from stitcher.review.focal import loose_focal_length

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from stitcher.adjustment.link import tolerance_px
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.overlap import correlation, within_reach
 from stitcher.model.alignment import Concern, Pair
-from stitcher.model.graph import Edge, Graph
 from stitcher.review.case import Case
 
 # A pair's typical error, in tolerances.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from stitcher.adjustment.priors import GUESS_SIGMA
-from stitcher.model import rotations
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Concern, Pair
-from stitcher.model.camera import Camera
 from stitcher.review.case import Case
 
 _DOUBTFUL = 0.1  # the deviation of its logarithm. A tenth too little or too much bends a horizon visibly

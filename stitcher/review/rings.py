@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from stitcher.geometry.coverage import outline
+from stitcher.geometry.graph import Graph, edge
 from stitcher.model.alignment import Concern
-from stitcher.model.coverage import outline
-from stitcher.model.graph import Graph, edge
 from stitcher.review.case import Case, aim
 
 _NEARLY = np.radians(25)  # no one stops this short of a full turn on purpose

@@ -9,9 +9,9 @@ import numpy as np
 from stitcher.adjustment.link import tolerance_px
 from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge
 from stitcher.matching.overlap import by_homography
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge
 from stitcher.model.masks import UNUSED
 from stitcher.survey.sighting import Sighting
 

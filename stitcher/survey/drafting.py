@@ -7,8 +7,8 @@ import numpy as np
 
 from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, among
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, among
 from stitcher.survey.crops import find_centres
 from stitcher.survey.focal import settle_lenses
 from stitcher.survey.gaps import look_again

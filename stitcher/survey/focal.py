@@ -11,9 +11,9 @@ import numpy as np
 
 from stitcher.adjustment.link import tolerance_px
 from stitcher.adjustment.priors import EXIF_SIGMA, GUESS_SIGMA, Prior
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.overlap import rotation_errors
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph
 from stitcher.survey.sighting import Sighting
 
 _SAME_ZOOM = 0.06  # in log focal length: refocusing and the error of this estimate stay below it

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import sees
-from stitcher.model.graph import edge
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import sees
+from stitcher.geometry.graph import edge
 from stitcher.survey.survey import Survey
 
 _SPHERE = 0.35  # of all directions: a set that covers this much was meant to cover the rest

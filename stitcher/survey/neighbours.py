@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph, edge
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph, edge
 
 _MARGIN = 0.25
 """Of a photo's size. Before a ring is closed, its two ends may be predicted that far apart."""

@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge, Graph, edge
 from stitcher.matching.overlap import MIN_INLIERS
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge, Graph, edge
 from stitcher.survey.sighting import Sighting
 
 _SCALES = np.geomspace(0.55, 1.6, 30)  # of the focal length

@@ -12,12 +12,12 @@ import cv2
 import numpy as np
 
 from stitcher.adjustment.link import Link, tolerance_px
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge
 from stitcher.matching import overlap
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge
 from stitcher.photos.photo import Photo
 
 _DISTORTION_SLACK = 1.5  # a homography gets this many tolerances, since it ignores distortion

@@ -6,9 +6,9 @@ from statistics import median
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.graph import Edge
 from stitcher.matching.overlap import by_homography
-from stitcher.model.camera import Camera
-from stitcher.model.graph import Edge
 from stitcher.photos.photo import Photo
 from stitcher.survey.sighting import Sighting
 

@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
+from stitcher.geometry.graph import Edge, Graph, edge
 from stitcher.matching.features import THOROUGH, Features, find_features
 from stitcher.matching.matches import Matches, match
 from stitcher.matching.shortlist import count_votes
-from stitcher.model.graph import Edge, Graph, edge
 from stitcher.model.options import Detector
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.photo import Photo

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from stitcher.adjustment.link import tolerance_px
+from stitcher.geometry.graph import Edge, Graph, edge
 from stitcher.matching.correlation import likeliest_shift, match_patches
 from stitcher.matching.features import Features
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import MIN_INLIERS
-from stitcher.model.graph import Edge, Graph, edge
 from stitcher.photos.photo import Photo
 from stitcher.survey.sighting import Sighting, sight
 

@@ -17,9 +17,9 @@ from stitcher.adjustment.parameters import moved
 from stitcher.adjustment.placing import place
 from stitcher.adjustment.priors import GUESS_SIGMA, Prior
 from stitcher.adjustment.reprojection import Observations, Reprojection
+from stitcher.geometry import rotations
 from stitcher.matching.matches import Matches
 from stitcher.matching.overlap import by_rotation, could_agree
-from stitcher.model import rotations
 from tests.scenes import camera_errors, cameras_at, ring, rotation
 
 

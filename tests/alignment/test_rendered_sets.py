@@ -11,7 +11,7 @@ from PIL.ExifTags import IFD, Base
 import quasar
 import stitcher
 from stitcher import StitchError
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from tests.scenes import camera_errors, cameras_at, expose, photograph, ring, textured_sphere
 
 SIZE = (320, 240)

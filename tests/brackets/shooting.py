@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 from tests.scenes import photograph, rotation, textured_sphere
 
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import stitcher
-from stitcher.brackets.response import VALUES, Step, fit_response, srgb_light
+from stitcher.geometry.dual_fisheye import DualFisheye
+from stitcher.hdr.response import VALUES, Step, fit_response, srgb_light
 from stitcher.model.alignment import Alignment, Panorama
-from stitcher.model.dual_fisheye import DualFisheye
 from stitcher.model.options import RenderOptions
 from stitcher.rendering.panorama import Rendering
 from tests.brackets.shooting import expose, gamma, punchy, room, save, shoot, srgb, stops_off, true_light

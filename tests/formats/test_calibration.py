@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from stitcher import InputError
 from stitcher.formats.calibration_files import read_calibration
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.photos.photo import Photo
 from tests.texts import SAVINGS, damaged
 

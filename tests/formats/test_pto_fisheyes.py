@@ -8,8 +8,8 @@ from PIL import Image
 
 import stitcher
 from stitcher import Alignment, Pair, Panorama
-from stitcher.model.dual_fisheye import DualFisheye
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.dual_fisheye import DualFisheye
+from stitcher.geometry.fisheye import Fisheye
 from tests.formats.test_pto import hugins_rays, needs_hugin
 from tests.formats.test_pto_masks import covered_by_nona, covered_by_us, differ_only_at_edges
 from tests.scenes import rotation

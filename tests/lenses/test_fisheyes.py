@@ -14,10 +14,10 @@ import stitcher
 from stitcher.adjustment.link import Link
 from stitcher.adjustment.parameters import moved
 from stitcher.adjustment.reprojection import Observations, Reprojection
+from stitcher.geometry import rotations
+from stitcher.geometry.coverage import is_closed
 from stitcher.lenses.circles import find_circle
 from stitcher.matching.matches import Matches
-from stitcher.model import rotations
-from stitcher.model.coverage import is_closed
 from stitcher.pairs.solving import estimate
 from tests.scenes import aimed, camera_errors, cameras_at, expose, fisheye, ring, rotation, textured_sphere
 

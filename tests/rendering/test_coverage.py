@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from stitcher.model.coverage import sees
+from stitcher.geometry.coverage import sees
 from stitcher.model.errors import InputError, StitchError
 from stitcher.model.options import RenderOptions
 from stitcher.rendering.crop import largest_rectangle

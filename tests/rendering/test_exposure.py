@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from stitcher.model.flat import FlatCamera
+from stitcher.geometry.flat import FlatCamera
 from tests.rendering.views import RING, psnr, render, spoiled, tripod
 from tests.scenes import photograph, textured_sphere
 from tests.tiles import cut, page, places

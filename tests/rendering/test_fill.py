@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stitcher.formats.pictures.picture import Picture, Tile
-from stitcher.model.surface import Surface
+from stitcher.geometry.surface import Surface
 from stitcher.rendering import fill
 from stitcher.rendering.canvas import Canvas
 from tests.formats.test_files import tiled

@@ -4,12 +4,12 @@ import sys
 import numpy as np
 import pytest
 
-from stitcher.model.coverage import is_closed, sees
+from stitcher.geometry.coverage import is_closed, sees
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.surface import Surface
 from stitcher.model.errors import InputError
-from stitcher.model.fisheye import Fisheye
 from stitcher.model.options import RenderOptions
 from stitcher.model.projections import choose_projection, place_surface
-from stitcher.model.surface import Surface
 from tests.rendering.test_fill import rays_of, sphere
 from tests.rendering.views import (
     PAIR,

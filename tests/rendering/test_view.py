@@ -12,9 +12,9 @@ from PIL.ExifTags import GPS, IFD
 import stitcher
 from stitcher import Alignment, Camera, Image, InputError, Panorama, StitchWarning
 from stitcher.formats.pictures.directories import exif_bytes
+from stitcher.geometry.views import view_of, world_from_view
 from stitcher.model.options import RenderOptions
 from stitcher.model.projections import place_surface
-from stitcher.model.views import view_of, world_from_view
 from stitcher.photos.exif import Exif
 from stitcher.photos.xmp import Gimbal
 from stitcher.rendering.tagging import describe

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.projections import Surface
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.joining import Joins

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
 
 TOLERANCE_PX = 0.5
 """A fit that is worse than this anywhere in the photo earns a warning."""

@@ -11,11 +11,11 @@ from stitcher.formats.project.mask_text import mask_from_text, mask_text
 from stitcher.formats.project.paths import named_path, relative_name
 from stitcher.formats.project.record import Record
 from stitcher.formats.text import check_nesting
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.flat import Transform
+from stitcher.geometry.lenses import LENSES
 from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
-from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError
-from stitcher.model.flat import Transform
-from stitcher.model.lenses import LENSES
 from stitcher.model.options import Projection
 from stitcher.photos.finding import MAX_PHOTOS
 from stitcher.photos.photo import MAX_PHOTO_SIDE

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from stitcher.formats.project.pto_script import Fields, Script, numbers
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.model.masks import OVERLAID, UNUSED, USABLE
 
 _STACK, _LENS = "j", "v"

@@ -20,13 +20,13 @@ from stitcher.formats.project.hugin_lens import (
 from stitcher.formats.project.paths import named_path
 from stitcher.formats.project.pto_masks import usable_areas
 from stitcher.formats.project.pto_script import Script, numbers
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_closed
+from stitcher.geometry.views import AHEAD, world_from_view
 from stitcher.model.alignment import Alignment, Image, Panorama
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import is_closed
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.options import Projection
 from stitcher.model.projections import choose_projection
-from stitcher.model.views import AHEAD, world_from_view
 from stitcher.photos.finding import MAX_PHOTOS
 from stitcher.photos.photo import MAX_PHOTO_SIDE, MIN_PHOTO_SIDE, open_photo
 

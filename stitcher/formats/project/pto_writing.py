@@ -11,12 +11,12 @@ import numpy as np
 from stitcher.formats.project.hugin_lens import CIRCULAR, QUARTERS, TOLERANCE_PX, HuginLens, to_hugin
 from stitcher.formats.project.paths import relative_name
 from stitcher.formats.project.pto_masks import outside_circle, traced
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.views import AHEAD, view_of, world_from_view
 from stitcher.model.alignment import Alignment
-from stitcher.model.camera import Camera
 from stitcher.model.errors import InputError, StitchWarning
-from stitcher.model.fisheye import Fisheye
 from stitcher.model.masks import OVERLAID, UNUSED
-from stitcher.model.views import AHEAD, view_of, world_from_view
 from stitcher.photos.photo import Photo, open_photo
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 
 Kind = TypeVar("Kind", bool, int, float, str, list)
 

@@ -11,8 +11,8 @@ from functools import cached_property, partial
 import cv2
 import numpy as np
 
-from stitcher.brackets import ghosts
-from stitcher.brackets.frames import (
+from stitcher.hdr import ghosts
+from stitcher.hdr.frames import (
     NEIGHBOURS,
     Frame,
     fractions,
@@ -22,8 +22,8 @@ from stitcher.brackets.frames import (
     seen_from,
     strips,
 )
-from stitcher.brackets.response import Response, fit_response
-from stitcher.brackets.study import Study, middle, shared_area
+from stitcher.hdr.response import Response, fit_response
+from stitcher.hdr.study import Study, middle, shared_area
 from stitcher.model.masks import OVERLAID, UNUSED, USABLE, both
 from stitcher.photos.decode import Raster, without
 

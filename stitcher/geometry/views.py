@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stitcher.model import rotations
+from stitcher.geometry import rotations
 
 View = tuple[float, float, float]
 

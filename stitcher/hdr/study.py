@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import (
+from stitcher.hdr.frames import (
     NEIGHBOURS,
     Frame,
     fractions,
@@ -18,7 +18,7 @@ from stitcher.brackets.frames import (
     seen_from,
     transfer,
 )
-from stitcher.brackets.response import Step
+from stitcher.hdr.response import Step
 from stitcher.model.masks import UNUSED, USABLE, both
 from stitcher.parallel import Item, in_threads
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stitcher.model.camera import Camera
-from stitcher.model.coverage import outline, sees
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import outline, sees
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

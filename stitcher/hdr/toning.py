@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import greatest
-from stitcher.brackets.merging import ROOT, Bracket
-from stitcher.brackets.study import middle
+from stitcher.hdr.frames import greatest
+from stitcher.hdr.merging import ROOT, Bracket
+from stitcher.hdr.study import middle
 
 _SPACING = 0.25
 _LEVELS = np.arange(-40, _SPACING, _SPACING)

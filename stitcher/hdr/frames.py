@@ -7,7 +7,7 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 from stitcher.photos.decode import Raster
 from stitcher.photos.photo import Photo
 

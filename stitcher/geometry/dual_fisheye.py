@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stitcher.model.fisheye import Fisheye
+from stitcher.geometry.fisheye import Fisheye
 
 BACK_TO_BACK = np.diag([-1.0, 1, -1])
 """front_from_back, where the tops of both circles show the same."""

@@ -6,9 +6,9 @@ import math
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import strips
-from stitcher.brackets.merging import ROOT
-from stitcher.brackets.response import srgb_light
+from stitcher.hdr.frames import strips
+from stitcher.hdr.merging import ROOT
+from stitcher.hdr.response import srgb_light
 from stitcher.photos.colour import convert_profile
 
 _VALUES = 2**16

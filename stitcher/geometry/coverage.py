@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 
 _POINTS_PER_SIDE = 64
 _RING_LATITUDE = np.radians(65)  # nearer a pole than this, even one photo can span every longitude

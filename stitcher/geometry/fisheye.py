@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stitcher.model.camera import Camera
+from stitcher.geometry.camera import Camera
 
 _ANGLES = np.radians(np.linspace(0, 140, 561))
 """Off axis. The widest lenses that are made end at 140 degrees."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from stitcher.brackets.frames import NEIGHBOURS, greatest
+from stitcher.hdr.frames import NEIGHBOURS, greatest
 
 PIXELS = 600_000
 """The size at which frames are compared."""

@@ -11,8 +11,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from stitcher.model import rotations
-from stitcher.model.camera import Camera
+from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
 
 Transform = Literal["shift", "similarity", "homography"]
 

@@ -1,0 +1,1 @@
+"""Cameras, rotations, projections and graphs. Nothing here knows of pixels' values or of files."""

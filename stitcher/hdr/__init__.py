@@ -1,0 +1,1 @@
+"""Merging the frames of an exposure bracket into light, and tone mapping that light."""
