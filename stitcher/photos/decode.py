@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from stitcher.photos.jpeg import decode_jpeg
 from stitcher.photos.photo import Photo, blaming
 from stitcher.photos.png import without_long_text
 from stitcher.photos.raw import decode_raw
+from stitcher.photos.stacks import composite
 from stitcher.photos.tiff import decode_tiff
 
 _SMALL_PIXELS = 240_000  # enough for finding features, and for the preview of a panorama
@@ -37,7 +39,10 @@ class Raster:
     """Upright pixels, and where they lie: raster position = photo position * scale + offset, as (x, y)."""
 
     rgb: np.ndarray
-    """(H, W, 3), uint8 or uint16 as `Photo.bits` says, in the photo's own colour profile."""
+    """(H, W, 3), uint8 or uint16 as `Photo.bits` says, in the photo's own colour profile.
+
+    From `decode_channels`, it has as many channels as the photo.
+    """
     alpha: np.ndarray | None
     """(H, W) uint8, or None where the photo has no transparency."""
     scale: np.ndarray
@@ -54,6 +59,17 @@ def decode(photo: Photo, scale: float = 1.0, keep: bool = False) -> Raster:
 
     Any scale of a JPEG up to `small_scale` comes from the same pixels, which `keep` saves for the next call.
     """
+    raster = _decode(photo, scale, keep)
+    return replace(raster, rgb=composite(raster.rgb, photo.channels)) if photo.channels else raster
+
+
+def decode_channels(photo: Photo, scale: float = 1.0) -> Raster:
+    """Decode it to its stored channels in place of RGB: one if it is grey, or all its `channels`."""
+    raster = _decode(photo, scale, keep=False)
+    return replace(raster, rgb=raster.rgb[..., :1].copy()) if photo.is_grey else raster
+
+
+def _decode(photo: Photo, scale: float, keep: bool) -> Raster:
     stored_size = np.array([photo.width, photo.height][:: -1 if photo.exif.orientation > 4 else 1])
     if photo.read:
         pixels, reduction = photo.read(), 1
@@ -69,14 +85,15 @@ def decode(photo: Photo, scale: float = 1.0, keep: bool = False) -> Raster:
     extent, overhang = size * reduction, size * reduction - stored_size
     if scale * reduction < 1:
         size = np.maximum(np.ceil(extent * scale), 1).astype(int)
-        pixels = cv2.resize(pixels, size.tolist(), interpolation=cv2.INTER_AREA)
+        pixels = _in_fours(lambda part: cv2.resize(part, size.tolist(), interpolation=cv2.INTER_AREA), pixels)
 
     transpose, *mirror = _TURNS.get(photo.exif.orientation, (False, False, False))
     if transpose:
-        pixels, size, extent, overhang = cv2.transpose(pixels), size[::-1], extent[::-1], overhang[::-1]
+        pixels = _in_fours(cv2.transpose, pixels)
+        size, extent, overhang = size[::-1], extent[::-1], overhang[::-1]
     if any(mirror):
         pixels = cv2.flip(pixels, -1 if all(mirror) else int(mirror[0]))
-    rgb, alpha = _split_alpha(pixels)
+    rgb, alpha = (np.ascontiguousarray(pixels), None) if photo.channels else _split_alpha(pixels)
     if photo.grey_profile:
         rgb = grey_to_srgb(rgb, photo.grey_profile)
     ratio = size / extent
@@ -97,6 +114,13 @@ def touching(raster: Raster, area: np.ndarray) -> np.ndarray:
     size = raster.rgb.shape[1::-1]
     how = cv2.INTER_AREA if area.shape[1] > size[0] else cv2.INTER_NEAREST_EXACT
     return cv2.resize(area * np.uint8(255), size, interpolation=how) > 0
+
+
+def _in_fours(operation: Callable[[np.ndarray], np.ndarray], pixels: np.ndarray) -> np.ndarray:
+    """Apply one of the OpenCV functions that take at most four channels."""
+    if pixels.ndim == 2 or pixels.shape[2] <= 4:
+        return operation(pixels)
+    return np.dstack([operation(pixels[..., first : first + 4]) for first in range(0, pixels.shape[2], 4)])
 
 
 def _decode_once(photo: Photo, path: Path, scale: float, keep: bool) -> tuple[np.ndarray, int]:

@@ -47,7 +47,16 @@ def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) ->
     if mask:
         photos.pop((mask.resolve(), None), None)
     _check_count(len(photos), "the input")
-    return with_given_masks(_originals(list(photos.values())), mask)
+    originals = _originals(list(photos.values()))
+    _warn_of_unread(originals)
+    return with_given_masks(originals, mask)
+
+
+def _warn_of_unread(photos: list[Photo]) -> None:
+    if stacks := [photo for photo in photos if photo.unread]:
+        others = f", as in {len(stacks) - 1} more" if len(stacks) > 1 else ""
+        message = f"{stacks[0].name}: holds {stacks[0].unread}, of which only the first is used{others}"
+        warnings.warn(message, StitchWarning, stacklevel=5)
 
 
 def _originals(photos: list[Photo]) -> list[Photo]:

@@ -11,6 +11,8 @@ from PIL import Image
 from stitcher.photos.exif import Exif, read_exif
 from stitcher.photos.png import without_long_text
 from stitcher.photos.profiles import nclx_profile
+from stitcher.photos.resolution import scan_dpi
+from stitcher.photos.stacks import Channel
 
 _SIGNATURES = {
     "JPEG": rb"\xff\xd8",
@@ -25,6 +27,7 @@ _CLASSES = {
     "WEBP": ("PIL.WebPImagePlugin", "WebPImageFile"),
     "HEIF": ("pillow_heif", "HeifImageFile"),
 }
+_PNG_GREYS = {0, 4}
 
 
 class UnusableError(Exception):
@@ -42,6 +45,11 @@ class Header:
     profile: bytes | None = None
     """Of any colour space, and not yet checked."""
     white_balance: tuple[float, ...] | None = None
+    is_grey: bool = False
+    channels: tuple[Channel, ...] = ()
+    dpi: tuple[float, float] | None = None
+    pixel_size: tuple[float, float] | None = None
+    unread: str = ""
 
 
 def image_format(head: bytes) -> str | None:
@@ -75,7 +83,12 @@ def pillow_header(file: BinaryIO, kind: str, head: bytes) -> Header:
         if not profile and image.info.get("nclx_profile"):
             profile = nclx_profile(image.info["nclx_profile"])
     bits = head[24] if kind == "PNG" else image.info.get("bit_depth", 8)
-    return Header(kind, image.size, bits, exif, image.has_transparency_data, profile)
+    # Pillow calls a PNG of 16-bit grey and alpha RGBA.
+    is_grey = head[25] in _PNG_GREYS if kind == "PNG" else Image.getmodebase(image.mode) == "L"
+    dpi = scan_dpi(image.info.get("dpi"), exif)
+    return Header(
+        kind, image.size, bits, exif, image.has_transparency_data, profile, is_grey=is_grey, dpi=dpi
+    )
 
 
 def _exif_data(image: Image.Image) -> bytes:

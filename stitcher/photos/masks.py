@@ -1,8 +1,9 @@
-"""The masks that a user gives: `--mask FILE` for every photo, and NAME.mask.png beside one."""
+"""The user's masks: `--mask FILE` for every photo, and NAME.mask.png or NAME.keep.png beside one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import cv2
@@ -10,37 +11,34 @@ import numpy as np
 
 from stitcher.model.errors import InputError
 from stitcher.model.masks import UNUSED, USABLE, both
-from stitcher.photos.decode import decode
+from stitcher.photos.decode import Raster, decode
 from stitcher.photos.photo import Photo, open_photo
 
-_SUFFIX = ".mask.png"
+_MASK, _KEEP = ".mask.png", ".keep.png"
 _LONGEST_SIDE = 2048  # masks stay in memory, and this places an edge within a few pixels of any photo
 
 
 def is_mask(path: Path) -> bool:
-    return path.name.lower().endswith(_SUFFIX)
+    return path.name.lower().endswith((_MASK, _KEEP))
 
 
-def masks_beside(photo: Photo) -> list[Path]:
-    """For a.jpg, whichever of a.mask.png and a.jpg.mask.png exist."""
+def masks_beside(photo: Photo, suffixes: Sequence[str] = (_MASK, _KEEP)) -> list[Path]:
+    """For a.jpg, whichever of a.mask.png, a.jpg.mask.png, a.keep.png and a.jpg.keep.png exist."""
     if not isinstance(photo.source, Path):
         return []
-    names = {photo.source.stem + _SUFFIX, photo.source.name + _SUFFIX}
+    names = {start + suffix for start in (photo.source.stem, photo.source.name) for suffix in suffixes}
     return [path for name in sorted(names) if os.path.lexists(path := photo.source.with_name(name))]
 
 
 def with_given_masks(photos: Sequence[Photo], common: Path | None) -> list[Photo]:
-    read: dict[Path, tuple[Photo, np.ndarray]] = {}
+    """The photos with the `common` mask, and with the `mask` and `keep` of the files beside them."""
+    masks, keeps = cache(read_mask), cache(read_keep)
     masked = []
     for photo in photos:
-        for path in ([common] if common else []) + masks_beside(photo):
-            header, mask = read[path] = read.get(path) or read_mask(path)
-            if (header.width, header.height) != (photo.width, photo.height):
-                raise InputError(
-                    f"{path}: the mask is {header.width} x {header.height} pixels, "
-                    f"but {photo.name} is {photo.width} x {photo.height}"
-                )
-            photo = replace(photo, mask=both(photo.mask, mask))
+        for path in ([common] if common else []) + masks_beside(photo, [_MASK]):
+            photo = replace(photo, mask=both(photo.mask, _fitting(masks, path, photo)))
+        if areas := [_fitting(keeps, path, photo) for path in masks_beside(photo, [_KEEP])]:
+            photo = replace(photo, keep=np.logical_or.reduce(areas))
         masked.append(photo)
     return masked
 
@@ -49,15 +47,43 @@ def read_mask(path: Path) -> tuple[Photo, np.ndarray]:
     """The file's header, and the mask. What is nearer to black than to white is unused, as is a hole."""
     header = open_photo(path)
     raster = decode(header)
-    brightest = np.maximum.reduce(cv2.split(raster.rgb))
-    # Programs often write a mask as 0 and 1, so the scale is the picture's own.
-    unused = brightest <= brightest.max() // 2
+    unused = ~_is_white(raster)
     if raster.alpha is not None:
         # Black may be painted on a clear layer, or holes be cut out of a white one.
         opaque = raster.alpha >= 128
         unused = opaque if unused[opaque].all() else unused | ~opaque
-    mask = np.where(unused, np.uint8(UNUSED), np.uint8(USABLE))
-    if (scale := _LONGEST_SIDE / max(mask.shape)) < 1:
-        size = [max(1, round(side * scale)) for side in mask.shape[::-1]]
-        mask = (cv2.resize(mask, size, interpolation=cv2.INTER_AREA) == USABLE) * np.uint8(USABLE)
-    return header, mask
+    mask = _reduced(np.where(unused, np.uint8(UNUSED), np.uint8(USABLE)))
+    return header, (mask == USABLE) * np.uint8(USABLE)
+
+
+def read_keep(path: Path) -> tuple[Photo, np.ndarray]:
+    """The file's header, and where it is white and opaque."""
+    header = open_photo(path)
+    raster = decode(header)
+    white = _is_white(raster) if raster.alpha is None else _is_white(raster) & (raster.alpha >= 128)
+    if not white.any():
+        raise InputError(f"{path}: has nothing white; paint in white what its photo should supply")
+    return header, _reduced(white * np.uint8(255)) > 0
+
+
+def _fitting(read: Callable[[Path], tuple[Photo, np.ndarray]], path: Path, photo: Photo) -> np.ndarray:
+    header, mask = read(path)
+    if (header.width, header.height) != (photo.width, photo.height):
+        raise InputError(
+            f"{path}: the mask is {header.width} x {header.height} pixels, "
+            f"but {photo.name} is {photo.width} x {photo.height}"
+        )
+    return mask
+
+
+def _is_white(raster: Raster) -> np.ndarray:
+    """Programs often write a mask as 0 and 1, so the scale is the picture's own."""
+    brightest = np.maximum.reduce(cv2.split(raster.rgb))
+    return brightest > brightest.max() // 2
+
+
+def _reduced(mask: np.ndarray) -> np.ndarray:
+    if (scale := _LONGEST_SIDE / max(mask.shape)) >= 1:
+        return mask
+    size = [max(1, round(side * scale)) for side in mask.shape[::-1]]
+    return cv2.resize(mask, size, interpolation=cv2.INTER_AREA)

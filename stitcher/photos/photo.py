@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from stitcher.photos.exif import Exif
 from stitcher.photos.header import Header, UnusableError, image_format, pillow_header
 from stitcher.photos.profiles import adobe_rgb, usable_profile
 from stitcher.photos.raw import is_raw, raw_header
+from stitcher.photos.stacks import Channel
 from stitcher.photos.tiff import tiff_header
 
 MAX_PHOTO_PIXELS = 500_000_000
 MAX_PHOTO_SIDE = 32_766  # the most that cv2.remap can sample from
 MIN_PHOTO_SIDE = 16
+
+Number = TypeVar("Number", int, float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,18 @@ class Photo:
     """Gives a frame's RGB pixels, before `exif.orientation`."""
     kept: list[tuple[np.ndarray, int]] = field(default_factory=list, repr=False)
     """A JPEG's reduced pixels, if `decode` was asked to keep them. Copies of the photo share the list."""
+    is_grey: bool = False
+    """Whether it is stored as one channel of grey. It still decodes to RGB, with three equal channels."""
+    channels: tuple[Channel, ...] = ()
+    """Those of a TIFF that holds several measurements in place of colours. `decode` gives their composite."""
+    dpi: tuple[float, float] | None = None
+    """Across and down, where it is a scan."""
+    pixel_size: tuple[float, float] | None = None
+    """Across and down, in micrometres on a microscope's specimen."""
+    keep: np.ndarray | None = None
+    """Where it must supply the panorama: a boolean picture of any resolution that spans the upright photo."""
+    unread: str = ""
+    """What its file holds, such as "5 focal planes", where only the first of these is read."""
 
     @property
     def has_holes(self) -> bool:
@@ -63,7 +78,11 @@ def open_photo(path: Path) -> Photo:
             header = _read_header(path, file)
     except OSError as error:
         raise file_error(path, "read", error) from error
-    width, height = header.size[::-1] if header.exif.orientation > 4 else header.size
+
+    def upright(pair: tuple[Number, Number]) -> tuple[Number, Number]:
+        return (pair[1], pair[0]) if header.exif.orientation > 4 else pair
+
+    width, height = upright(header.size)
     named = adobe_rgb() if header.exif.adobe_rgb and not header.profile and header.format != "RAW" else None
     photo = Photo(
         path,
@@ -77,6 +96,11 @@ def open_photo(path: Path) -> Photo:
         exif=header.exif,
         grey_profile=usable_profile(header.profile, b"GRAY"),
         white_balance=header.white_balance,
+        is_grey=header.is_grey,
+        channels=header.channels,
+        dpi=header.dpi and upright(header.dpi),
+        pixel_size=header.pixel_size and upright(header.pixel_size),
+        unread=header.unread,
     )
     check_size(photo)
     return photo
@@ -89,7 +113,10 @@ def wrap_array(pixels: np.ndarray, name: str) -> Photo:
     if pixels.dtype not in (np.uint8, np.uint16):
         raise InputError(f"{name}: expected uint8 or uint16 pixels, got {pixels.dtype}")
     height, width = pixels.shape[:2]
-    photo = Photo(pixels, name, width, height, bits=8 * pixels.itemsize, has_alpha=pixels.shape[2:] == (4,))
+    count = pixels.size // max(width * height, 1)
+    photo = Photo(
+        pixels, name, width, height, bits=8 * pixels.itemsize, has_alpha=count == 4, is_grey=count == 1
+    )
     check_size(photo)
     return photo
 

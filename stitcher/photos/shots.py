@@ -10,6 +10,7 @@ import numpy as np
 from stitcher.model.alignment import Alignment, Image
 from stitcher.model.errors import InputError
 from stitcher.model.masks import both
+from stitcher.photos.masks import with_given_masks
 from stitcher.photos.photo import Photo, open_photo, wrap_array
 from stitcher.photos.video import open_frames
 
@@ -24,22 +25,31 @@ def reopen(alignment: Alignment, panorama: int, opened: Iterable[Photo] = ()) ->
 def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable[Photo] = ()) -> list[Photo]:
     images = {index: alignment.images[index] for index in indices}
     known = {(id(photo.source), photo.frame): photo for photo in opened}
-    frames = _frames(image for image in images.values() if (id(image.source), image.frame) not in known)
+    missing = {
+        index: image for index, image in images.items() if (id(image.source), image.frame) not in known
+    }
+    fresh = dict(zip(missing, with_given_masks(_opened(missing), None), strict=True))
     photos = []
     for index, image in images.items():
-        source, camera = image.source, image.camera
-        photo = known.get((id(source), image.frame)) or (
-            frames.get((source, image.frame)) or open_photo(source)
-            if isinstance(source, Path)
-            else wrap_array(source, f"photo {index}")
-        )
+        photo, camera = fresh.get(index) or known[id(image.source), image.frame], image.camera
         if not camera.has_shape(photo.width, photo.height):
             raise InputError(
                 f"{photo.name}: is {photo.width} x {photo.height} pixels, "
                 f"a different shape from the {camera.width} x {camera.height} that was aligned"
             )
-        photos.append(replace(photo, mask=image.mask))
+        # A mask may have been put beside a photo since it was aligned.
+        photos.append(replace(photo, mask=both(image.mask, photo.mask) if index in fresh else image.mask))
     return _with_one_white_balance(photos)
+
+
+def _opened(images: dict[int, Image]) -> list[Photo]:
+    frames = _frames(images.values())
+    return [
+        frames.get((image.source, image.frame)) or open_photo(image.source)
+        if isinstance(image.source, Path)
+        else wrap_array(image.source, f"photo {index}")
+        for index, image in images.items()
+    ]
 
 
 def _frames(images: Iterable[Image]) -> dict[tuple[Path, int | None], Photo]:
@@ -48,7 +58,7 @@ def _frames(images: Iterable[Image]) -> dict[tuple[Path, int | None], Photo]:
     for image in images:
         if image.frame is not None and isinstance(image.source, Path):
             numbers[image.source].append(image.frame)
-    return {(path, photo.frame): photo for path, own in numbers.items() for photo in open_frames(path, own)}
+    return {(path, photo.frame): photo for path in numbers for photo in open_frames(path, numbers[path])}
 
 
 def _with_one_white_balance(photos: Sequence[Photo]) -> list[Photo]:
@@ -57,7 +67,7 @@ def _with_one_white_balance(photos: Sequence[Photo]) -> list[Photo]:
     for photo in photos:
         if photo.white_balance:
             gains[photo.exif.lens[:1]].append(photo.white_balance)
-    medians = {model: tuple(np.median(own, axis=0).tolist()) for model, own in gains.items()}
+    medians = {model: tuple(np.median(gains[model], axis=0).tolist()) for model in gains}
     return [
         replace(photo, white_balance=medians[photo.exif.lens[:1]]) if photo.white_balance else photo
         for photo in photos
@@ -77,5 +87,5 @@ def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:
         for image, photo in zip(alignment.images, photos, strict=True)
     )
     # The proof and the warnings were about the alignment's own photos.
-    panoramas = tuple(replace(own, certified=False, warnings=()) for own in alignment.panoramas)
+    panoramas = tuple(replace(panorama, certified=False, warnings=()) for panorama in alignment.panoramas)
     return replace(alignment, images=tuple(images), panoramas=panoramas)

@@ -80,3 +80,13 @@ def test_too_many_photos(sweep_folder, monkeypatch):
     monkeypatch.setattr(finding, "MAX_PHOTOS", 2)
     with pytest.raises(InputError, match="3 photos is over the limit of 2"):
         find_photos(sweep_folder)
+
+
+def test_a_mask_that_is_added_after_aligning_is_used(sweep_folder):
+    alignment = stitcher.align(sweep_folder)
+    covered = stitcher.render(alignment, crop=False)[..., 3] > 0
+    mask = Image.new("L", (320, 240), 255)
+    mask.paste(0, (20, 100, 60, 140))  # which no other photo sees
+    mask.save(sweep_folder / "0.mask.png")
+    hole = covered.sum() - (stitcher.render(alignment, crop=False)[..., 3] > 0).sum()
+    assert 40 * 40 / 2 < hole < 40 * 40 * 4
