@@ -5,6 +5,7 @@ the plane z = 1, small enough for that limit, and each photo's camera is aimed a
 length gives the photo's scale, and `warp` holds what a turn cannot: tilt and shear.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Literal
@@ -61,3 +62,19 @@ class FlatCamera(Camera):
     @cached_property
     def _unwarp(self) -> np.ndarray:
         return np.linalg.inv(self.warp)
+
+
+def mosaic_from_photos(cameras: Sequence[FlatCamera]) -> list[np.ndarray]:
+    """The homography (3, 3) from each photo's undistorted pixels to those of the mosaic.
+
+    The mosaic has the scale of the median photo, and is just large enough to hold them all.
+    """
+    scale = np.median([camera.focal for camera in cameras])
+    edges = np.vstack([camera.bearings(camera.edge(8)) @ camera.world_from_camera.T for camera in cameras])
+    left, top = scale * (edges[:, :2] / edges[:, 2:]).min(axis=0) + 0.5
+    mosaic_from_world = np.array([[scale, 0, -left], [0, scale, -top], [0, 0, 1]])
+    found = (
+        mosaic_from_world @ camera.world_from_camera @ np.linalg.inv(camera.K @ camera.warp)
+        for camera in cameras
+    )
+    return [homography / homography[2, 2] for homography in found]

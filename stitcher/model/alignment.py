@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import Transform
 from stitcher.model.evidence import PairEvidence, PanoramaEvidence
 from stitcher.model.options import Projection
+
+Box = tuple[float, float, float, float]
+"""Left, top, right and bottom."""
+
+Points = Mapping[tuple[int, int], np.ndarray]
+"""Matches (N, 4) for pairs of images (a, b), where a < b: x and y in a, then x and y in b."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class Image:
     """Which frame it is, counted from 0, where `source` is a video."""
     bracket: int | None = None
     """The frames of one exposure bracket share this number."""
+    keep: np.ndarray | None = field(default=None, repr=False)
+    """Where this photo must supply the panorama: uint8 of any resolution that spans it, 255 there, else 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,15 @@ class Concern:
     """A ray in the world to where it shows, if it has a place."""
 
 
+class Extent(NamedTuple):
+    """A picture's edges and size, as another program fixed them. It may reach beyond the photos."""
+
+    box: Box
+    """In the coordinates of the projection's `Surface`, whose origin is the panorama's `view`."""
+    width: int
+    height: int
+
+
 @dataclass(frozen=True)
 class Panorama:
     projection: Projection
@@ -92,6 +109,14 @@ class Panorama:
     evidence: PanoramaEvidence | None = field(default=None, repr=False, compare=False)
     transform: Transform | None = None
     """What places each photo of a flat scene."""
+    frame: Box | None = None
+    """The crop, as fractions of the uncropped picture, if someone chose it."""
+    stretch: bool = False
+    """Whether its ragged outline is pulled out to a rectangle."""
+    fill: bool = False
+    """Whether what no photo covers is painted."""
+    extent: Extent | None = None
+    """A .pto file's canvas and crop. It holds for this `projection` only, and a `frame` takes its place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +127,8 @@ class Alignment:
     """The pairs that the alignment uses."""
     panoramas: tuple[Panorama, ...]
     """The largest first."""
+    points: Points = field(default_factory=dict, repr=False)
+    """The user's own matches."""
 
     def members(self, panorama: int) -> list[int]:
         """The indices of a panorama's images."""
@@ -109,7 +136,12 @@ class Alignment:
 
     def projected(self, projection: Projection) -> "Alignment":
         """With a projection that someone chose, in place of those that suit the panoramas."""
-        chosen = tuple(replace(panorama, projection=projection) for panorama in self.panoramas)
+        chosen = tuple(
+            panorama
+            if panorama.projection == projection
+            else replace(panorama, projection=projection, extent=None)
+            for panorama in self.panoramas
+        )
         return self if projection == "auto" else replace(self, panoramas=chosen)
 
     def as_drawn(self, drawn: Mapping[int, Iterable[Concern]]) -> "Alignment":
@@ -117,7 +149,7 @@ class Alignment:
         panoramas = list(self.panoramas)
         for index, concerns in drawn.items():
             known = panoramas[index].warnings
-            new = (concern for concern in concerns if all(concern.code != own.code for own in known))
+            new = (concern for concern in concerns if all(concern.code != old.code for old in known))
             panoramas[index] = replace(panoramas[index], warnings=(*known, *new))
         return replace(self, panoramas=tuple(panoramas))
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stitcher.formats.output import check_writable, numbered, write_text
-from stitcher.formats.project.json_format import from_json, to_json
+from stitcher.formats.project.json_reading import from_json
+from stitcher.formats.project.json_writing import to_json
 from stitcher.formats.project.pto_reading import from_pto
 from stitcher.formats.project.pto_writing import check_for_pto, to_pto
 from stitcher.formats.text import read_text

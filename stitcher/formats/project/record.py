@@ -39,9 +39,18 @@ class Record:
         self.require(value in choices, key, f"one of {', '.join(choices)}")
         return value
 
-    def triple(self, key: str) -> Any:
-        """Three numbers as a tuple, or None."""
-        return tuple(self.array(key, (3,)).tolist()) if self.has(key) else None
+    def flag(self, key: str) -> bool:
+        """An optional boolean, which is false where it is absent."""
+        return self.has(key) and self.get(key, bool)
+
+    def numbers(self, key: str, count: int) -> Any:
+        """An optional tuple of `count` numbers, or None."""
+        return tuple(self.array(key, (count,)).tolist()) if self.has(key) else None
+
+    def rows(self, key: str, columns: int) -> np.ndarray:
+        """An optional table (N, columns), which has no rows where it is absent."""
+        count = len(self.get(key, list)) if self.has(key) else 0
+        return self.array(key, (count, columns)) if count else np.zeros((0, columns))
 
     def index(self, key: str, least: int, most: int) -> int:
         self.require(least <= self.get(key, int) <= most, key, f"from {least} to {most}")
@@ -49,6 +58,9 @@ class Record:
 
     def records(self, key: str) -> list["Record"]:
         return [Record(fields, f"{key}[{index}]") for index, fields in enumerate(self.get(key, list))]
+
+    def optional_records(self, key: str) -> list["Record"]:
+        return self.records(key) if self.has(key) else []
 
     def array(self, key: str, shape: tuple[int, ...]) -> np.ndarray:
         cells = np.array(self.fields.get(key), object)

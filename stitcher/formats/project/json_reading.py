@@ -1,80 +1,29 @@
-"""Our own project format. docs/formats.md describes it."""
+"""Reading our own project format, which docs/projects.md describes."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
-from stitcher.formats.project.mask_text import mask_from_text, mask_text
-from stitcher.formats.project.paths import named_path, relative_name
+from stitcher.formats.project.mask_text import mask_from_text
+from stitcher.formats.project.paths import named_path
 from stitcher.formats.project.record import Record
 from stitcher.formats.text import check_nesting
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import Transform
 from stitcher.geometry.lenses import LENSES
-from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
+from stitcher.model.alignment import Alignment, Concern, Extent, Image, Pair, Panorama
 from stitcher.model.errors import InputError
-from stitcher.model.options import Projection
+from stitcher.model.options import MAX_SIDE, Projection
 from stitcher.photos.finding import MAX_PHOTOS
 from stitcher.photos.photo import MAX_PHOTO_SIDE
 
-FORMAT = 2
-"""The newest. A project that a reader of format 1 would draw rightly is still written as format 1."""
+FORMAT = 3
+"""The newest."""
 
-_UNSAVED = {"evidence", "points", "is_inlier"}
 _SHARED_FIELDS = len(fields(Camera))
-
-
-def to_json(alignment: Alignment, folder: Path) -> str:
-    """One line for each image, pair, panorama and mask."""
-    masks: dict[str, int] = {}
-    texts = {id(image.mask): image.mask for image in alignment.images if image.mask is not None}
-    numbers = {key: masks.setdefault(mask_text(mask), len(masks)) for key, mask in texts.items()}
-    images = [
-        {
-            "path": relative_name(path, folder),
-            "panorama": image.panorama,
-            **_present(reason=image.reason, frame=image.frame, bracket=image.bracket),
-            **_present(mask=numbers.get(id(image.mask))),
-            "lens": image.camera.lens,
-            **_saved(image.camera),
-        }
-        for path, image in zip(alignment.paths, alignment.images, strict=True)
-    ]
-    lists: dict[str, Any] = {
-        "images": images,
-        "pairs": map(_saved, alignment.pairs),
-        "panoramas": (
-            _saved(own) | {"warnings": list(map(asdict, own.warnings))} for own in alignment.panoramas
-        ),
-        **_present(masks=list(masks) or None),
-    }
-    sections = [f'  "format": {1 if _fits_format_1(alignment) else FORMAT}']
-    for name, entries in lists.items():
-        lines = (
-            json.dumps(entry, ensure_ascii=False, default=lambda array: array.tolist()) for entry in entries
-        )
-        sections.append(f'  "{name}": [\n    ' + ",\n    ".join(lines) + "\n  ]")
-    return "{\n" + ",\n".join(sections) + "\n}\n"
-
-
-def _present(**values: object) -> dict[str, object]:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _saved(data: Camera | Pair | Panorama) -> dict[str, object]:
-    return _present(**{own.name: getattr(data, own.name) for own in fields(data) if own.name not in _UNSAVED})
-
-
-def _fits_format_1(alignment: Alignment) -> bool:
-    return all(
-        type(image.camera) is Camera
-        and len(image.camera.distortion) == 5
-        and all(extra is None for extra in (image.mask, image.frame, image.bracket))
-        for image in alignment.images
-    ) and all(own.view is None and own.projection != "panini" for own in alignment.panoramas)
 
 
 def from_json(text: str, path: Path) -> Alignment:
@@ -93,36 +42,60 @@ def from_json(text: str, path: Path) -> Alignment:
         panoramas = tuple(_panorama(entry, len(entries)) for entry in root.records("panoramas"))
         images = tuple(_image(entry, path.parent, len(panoramas), masks) for entry in entries)
         pairs = tuple(_pair(entry, len(images)) for entry in root.records("pairs"))
+        points = dict(_points(entry, len(images)) for entry in root.optional_records("points"))
+        root.require(len(points) == len(root.optional_records("points")), "points", "one for each pair")
         used = {image.panorama for image in images} - {None}
         root.require(0 < len(used) == len(panoramas), "panoramas", "at least one, each with images")
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{path}: the project file is damaged: {error}") from error
-    return Alignment(images, pairs, panoramas)
+    return Alignment(images, pairs, panoramas, points)
 
 
 def _panorama(entry: Record, images: int) -> Panorama:
-    warnings = entry.records("warnings") if entry.has("warnings") else []
+    if frame := entry.numbers("frame", 4):
+        left, top, right, bottom = frame
+        is_crop = 0 <= left < right <= 1 and 0 <= top < bottom <= 1
+        entry.require(is_crop, "frame", "left, top, right and bottom, as fractions from 0 to 1")
     return Panorama(
         projection=entry.choice("projection", get_args(Projection)),
         closed=entry.get("closed", bool),
         rms_px=entry.get("rms_px", float),
         motion=entry.choice("motion", ("rotation", "flat"), "rotation"),
-        certified=entry.has("certified") and entry.get("certified", bool),
-        warnings=tuple(_concern(own, images) for own in warnings),
-        view=entry.triple("view"),
+        certified=entry.flag("certified"),
+        warnings=tuple(_concern(warning, images) for warning in entry.optional_records("warnings")),
+        view=entry.numbers("view", 3),
         transform=entry.choice("transform", get_args(Transform)) if entry.has("transform") else None,
+        frame=frame,
+        stretch=entry.flag("stretch"),
+        fill=entry.flag("fill"),
+        extent=_extent(Record(entry.fields["extent"], f"{entry.name}.extent"))
+        if entry.has("extent")
+        else None,
     )
+
+
+def _extent(entry: Record) -> Extent:
+    left, top, right, bottom = entry.array("box", (4,)).tolist()
+    entry.require(left < right and top < bottom, "box", "left, top, right and bottom")
+    return Extent(
+        (left, top, right, bottom), entry.index("width", 1, MAX_SIDE), entry.index("height", 1, MAX_SIDE)
+    )
+
+
+def _points(entry: Record, images: int) -> tuple[tuple[int, int], np.ndarray]:
+    a = entry.index("a", 0, images - 2)
+    return (a, entry.index("b", a + 1, images - 1)), entry.rows("matches", 4)
 
 
 def _concern(entry: Record, images: int) -> Concern:
     photos = entry.get("photos", list)
     entry.require(
-        all(type(own) is int and 0 <= own < images for own in photos), "photos", "indices of images"
+        all(type(photo) is int and 0 <= photo < images for photo in photos), "photos", "indices of images"
     )
     return Concern(
-        entry.get("code", str), entry.get("message", str), tuple(photos), entry.triple("direction")
+        entry.get("code", str), entry.get("message", str), tuple(photos), entry.numbers("direction", 3)
     )
 
 
@@ -137,6 +110,7 @@ def _image(entry: Record, folder: Path, panoramas: int, masks: list[np.ndarray])
         mask=masks[entry.index("mask", 0, len(masks) - 1)] if entry.has("mask") else None,
         frame=entry.index("frame", 0, 2**31) if entry.has("frame") else None,
         bracket=entry.index("bracket", 0, MAX_PHOTOS) if entry.has("bracket") else None,
+        keep=masks[entry.index("keep", 0, len(masks) - 1)] if entry.has("keep") else None,
     )
 
 
@@ -149,14 +123,13 @@ def _camera(entry: Record, width: int, height: int) -> Camera:
     is_rational = kind is Camera and len(entry.get("distortion", list)) == 8
     distortion = entry.array("distortion", (8,) if is_rational else plain.distortion.shape)
     extras = {
-        own.name: entry.array(own.name, np.shape(getattr(plain, own.name)))[()]
-        for own in fields(kind)[_SHARED_FIELDS:]
+        field.name: entry.array(field.name, np.shape(getattr(plain, field.name)))[()]
+        for field in fields(kind)[_SHARED_FIELDS:]
     }
     return kind(width, height, K, distortion, entry.rotation("world_from_camera"), **extras)
 
 
 def _pair(entry: Record, images: int) -> Pair:
-    count = len(entry.get("control_points", list)) if "control_points" in entry.fields else 0
     return Pair(
         a=entry.index("a", 0, images - 1),
         b=entry.index("b", 0, images - 1),
@@ -168,5 +141,5 @@ def _pair(entry: Record, images: int) -> Pair:
         lower_bound=entry.get("lower_bound", float),
         certified=entry.get("certified", bool),
         proof=entry.get("proof", str),
-        control_points=entry.array("control_points", (count, 4)) if count else np.zeros((0, 4)),
+        control_points=entry.rows("control_points", 4),
     )
