@@ -26,7 +26,7 @@ m i0
 #-hugin  cropFactor=1
 i w640 h480 f0 v65.5 Ra0 Eev0 Er1 Eb1 r1.5 p-10 y20.25 TrX0 TrY0 TrZ0 Tpy0 Tpp0 j0 a0.002 b-0.02 c0.004 d3.5 e-2 g0 t0 Vm5 n"0.jpg"
 i w640 h480 f0 v=0 Ra=0 Eev0 Er1 Eb1 r-2 p30 y-170 TrX0 TrY0 TrZ0 Tpy0 Tpp0 j0 a=0 b=0 c=0 d=0 e=0 g=0 t=0 Vm5 n"sub\\1 é.jpg"
-c n0 N1 x1 y2 X3 Y4 t0
+c n0 N0 x1 y2 X3 Y400 t1
 """  # noqa: E501
 
 
@@ -168,7 +168,7 @@ def test_brackets_are_stacks(tmp_path):
     [("y1 j=0 Eev9", 0), ("y1 j0 Eev9", None), ("y1 j=0 Eev7.3", None), ("y30 j=0 Eev9", None)],
 )
 def test_a_stack_is_a_bracket_only_if_it_looks_like_one(tmp_path, second, bracket):
-    text = "".join(f'i w64 h48 f0 v50 {own} n"a.jpg"\n' for own in ("y0 j0 Eev7", second))
+    text = "".join(f'i w64 h48 f0 v50 {aim} n"a.jpg"\n' for aim in ("y0 j0 Eev7", second))
     assert [image.bracket for image in load(tmp_path, text.encode()).images] == [bracket] * 2
 
 
@@ -230,6 +230,9 @@ def test_however_saved(tmp_path, text):
         ("c n0", 'k i1 t0 p"1 1 9 1 9"\nc n0', "a mask: expected the x and y"),
         ("\ni ", "\n#-hugin disabled\ni ", "all of its images are disabled"),
         ("TrX0", "TrX0.5", "translation"),
+        ("w3000", "w0", "its canvas: 0 x 1500 pixels"),
+        ("k0", "S50,40,0,90", "its crop, S50,40,0,90, holds none of it"),
+        ("# hugin project file", "# ptGui project file", "is a PTGui project"),
         ("v65.5", "v=1", "expected a number for v"),
         ("v65.5", "v200", "not a possible photo"),
         ("b-0.02", "b-0.4", "folds"),

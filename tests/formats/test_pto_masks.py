@@ -1,5 +1,6 @@
 """Masks and crops cover the pixels that Hugin's renderer gives them."""
 
+import re
 import subprocess
 from dataclasses import replace
 
@@ -63,12 +64,24 @@ def differ_only_at_edges(ours, theirs):
         ['i w160 h120 f0 v80 y0 p0 r0 n"b.png"', f'k i0 t0 p"{STAR}"', 'k i0 t0 p"-50 -50 60 -9 -9 60"'],
         ['i w160 h120 f0 v80 y0 p0 r9 S20,150,5,70 n"b.png"'],
         ['i w160 h120 f2 v90 y0 p0 r0 S20,150,5,110 n"b.png"'],
+        ['i w160 h120 f8 v90 y0 p0 r0 S20,150,5,110 n"a.png"'],
+        ['i w160 h120 f20 v150 y0 p0 r0 S20,140,0,120 n"a.png"'],
         ['i w160 h120 f21 v90 y0 p0 r0 S20,150,5,110 n"a.png"'],
         [f"{PLAIN} j0", PLAIN.replace("y0", "y8") + " j=0", f'k i0 t2 p"{STAR}"'],
         [PLAIN, PLAIN.replace("v70 y0", "v=0 y80"), PLAIN.replace("y0", "y-80"), f'k i0 t4 p"{STAR}"'],
         ["#-hugin cropFactor=1", PLAIN, "#-hugin cropFactor=1 disabled", PLAIN.replace("y0", "y50")],
     ],
-    ids=["polygons", "crop", "circle", "fisheye's crop", "stack", "lens", "disabled"],
+    ids=[
+        "polygons",
+        "crop",
+        "circle",
+        "orthographic circle",
+        "Thoby's circle",
+        "fisheye's crop",
+        "stack",
+        "lens",
+        "disabled",
+    ],
 )
 def test_we_use_the_pixels_that_nona_uses(tmp_path, lines):
     theirs = covered_by_nona(path := project(tmp_path, *lines))
@@ -110,6 +123,15 @@ def test_nona_leaves_out_what_our_mask_does(tmp_path):
     theirs = covered_by_nona(path)
     assert differ_only_at_edges(covered_by_us(alignment, theirs.shape), theirs)
     assert np.count_nonzero(stitcher.load_project(path).images[0].mask != alignment.images[0].mask) < 40
+
+
+def test_a_keep_mask_becomes_an_included_region(tmp_path):
+    alignment, keep = masked(tmp_path, USABLE), np.zeros((16, 12), np.uint8)
+    keep[2:5, 3:9] = 255
+    images = (replace(alignment.images[0], keep=keep),)
+    (path,) = stitcher.save_project(replace(alignment, images=images), tmp_path / "p.pto")
+    corners = np.array(re.search(r'^k i0 t1 p"(.*)"', path.read_text(), re.MULTILINE)[1].split(), float)
+    assert set(map(tuple, corners.reshape(-1, 2) + 0.5)) == {(20, 30), (50, 30), (50, 90), (20, 90)}
 
 
 def test_a_stamp_that_hugin_would_show_is_warned_of(tmp_path):

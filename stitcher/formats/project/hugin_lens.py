@@ -28,6 +28,15 @@ QUARTERS = {1: 0, 6: 1, 3: 2, 8: 3}
 Hugin leaves the pixels as stored."""
 
 
+def upright_pixels(
+    stored: np.ndarray, size: tuple[int, int], orientation: int
+) -> tuple[np.ndarray, tuple[int, int]]:
+    """Pixels (N, 2) of a stored photo, and its size, after its EXIF orientation."""
+    flips = orientation in (2, 3, 7, 8), orientation in (3, 4, 6, 7)
+    pixels = np.where(flips, np.subtract(size, 1) - stored, stored)
+    return (pixels[:, ::-1], (size[1], size[0])) if orientation > 4 else (pixels, size)
+
+
 class Curve(NamedTuple):
     """An ideal lens."""
 
@@ -39,6 +48,8 @@ class Curve(NamedTuple):
 
 
 RECTILINEAR, CIRCULAR, FULL_FRAME, ORTHOGRAPHIC, STEREOGRAPHIC, THOBY, EQUISOLID = 0, 2, 3, 8, 10, 20, 21
+ROUND_CROPS = (CIRCULAR, ORTHOGRAPHIC, THOBY)
+"""The lenses whose crop Hugin takes for a circle."""
 CURVES = {
     RECTILINEAR: Curve(np.tan, np.arctan, 179),
     CIRCULAR: Curve(np.positive, np.positive, 720),

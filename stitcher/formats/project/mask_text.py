@@ -11,7 +11,7 @@ from stitcher.photos.photo import MAX_PHOTO_PIXELS
 
 def mask_text(mask: np.ndarray) -> str:
     file = io.BytesIO()
-    Image.fromarray(mask).save(file, "PNG")
+    Image.fromarray(mask).convert("L").save(file, "PNG")
     return base64.b64encode(file.getvalue()).decode()
 
 

@@ -19,9 +19,11 @@ def named_path(name: str, folder: Path) -> Path:
         raise ValueError(f"{name!r} is not a file name")
     slashed = name.replace("\\", "/")
     spellings = [
-        own for own in (name, slashed, _as_bytes(name), _as_bytes(slashed)) if own and _is_spelt(own)
+        spelling
+        for spelling in (name, slashed, _as_bytes(name), _as_bytes(slashed))
+        if spelling and _is_spelt(spelling)
     ]
-    if found := next((own for own in spellings if os.path.lexists(folder / own)), None):
+    if found := next((spelling for spelling in spellings if os.path.lexists(folder / spelling)), None):
         return folder / found
     if not _is_spelt(name):
         raise ValueError(f"this locale cannot spell {name!a}; use a UTF-8 one")

@@ -31,7 +31,7 @@ def usable_areas(
     """The mask of each image that has a camera, or None. Raises ValueError for a damaged polygon."""
     polygons = [_polygon(script, fields) for fields in script.masks]
 
-    def own(image: int, includes: bool) -> list[np.ndarray]:
+    def polygons_of(image: int, includes: bool) -> list[np.ndarray]:
         found = []
         for owner, points, _, link in (polygon for polygon in polygons if polygon.includes == includes):
             if script.owner(owner, link) == script.owner(image, link):
@@ -40,10 +40,10 @@ def usable_areas(
                 found.append(_carried(points, cameras[owner], cameras[image]) if moves else points)
         return [points for points in found if np.isfinite(points).all()]
 
-    included = {i: inside(found, cameras[i]) for i in cameras if (found := own(i, includes=True))}
+    included = {i: inside(found, cameras[i]) for i in cameras if (found := polygons_of(i, includes=True))}
 
     def mask_of(image: int) -> np.ndarray | None:
-        camera, excluded = cameras[image], own(image, includes=False)
+        camera, excluded = cameras[image], polygons_of(image, includes=False)
         rivals = [other for other in included if script.owner(other, _STACK) != script.owner(image, _STACK)]
         if not (crops[image] or excluded or rivals):
             return None
