@@ -41,6 +41,7 @@ def verify(
     try:
         with np.errstate(all="ignore"):
             bound = np.asarray(noise_bound, float).reshape(-1, 1)
+            require(((bound > 0) & np.isfinite(bound)).all())
             _check(np.asarray(a, float) / bound, np.asarray(b, float) / bound, solution, Budget(max_work))
     except (UnprovedError, ValueError, IndexError, TypeError, AttributeError):
         return False

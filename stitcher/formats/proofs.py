@@ -1,17 +1,16 @@
 """The file of proofs: all that a checker needs, as the plain arrays that docs/solver.md lists."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 import quasar
 from stitcher.formats.arrays import read_arrays, write_arrays
+from stitcher.formats.claims import Claim, PairClaim, Proof
 from stitcher.formats.output import check_writable
-from stitcher.model.alignment import Alignment
+from stitcher.model.alignment import Alignment, Pair, fingerprint_of
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.evidence import PairEvidence, PanoramaEvidence
 
@@ -46,28 +45,6 @@ _PANORAMA: _Layout = {
 _INDEX: _Layout = {"kinds": (str, (None,)), "titles": (str, (None,))}
 
 
-@dataclass(frozen=True, eq=False)
-class PairClaim:
-    """That a rotation is the best one for its matches."""
-
-    a: np.ndarray
-    b: np.ndarray
-    noise_bound: np.ndarray
-    rotation: np.ndarray
-    cost: float
-    lower_bound: float
-    certificate: quasar.Certificate | np.ndarray
-
-    def holds(self) -> bool:
-        return quasar.verify(self.a, self.b, self.noise_bound, self)
-
-
-class Proof(NamedTuple):
-    title: str
-    claim: PairClaim | PanoramaEvidence | None
-    """None for a result that has no proof. It is listed so that its absence shows."""
-
-
 def pair_proof(title: str, evidence: PairEvidence | None) -> Proof:
     if evidence is None or not (found := evidence.solution).certified or found.certificate is None:
         return Proof(title, None)
@@ -87,11 +64,42 @@ def proofs_of(alignment: Alignment) -> list[Proof]:
             a, b = (pair.b, pair.a) if swapped else (pair.a, pair.b)
             proofs.append(pair_proof(f"{names[a]} to {names[b]}", pair.evidence))
         # Evidence for cameras that have been changed since says nothing of this alignment.
-        drawn = {images[i].camera.world_from_camera.tobytes() for i in alignment.members(index)}
         evidence = panorama.evidence if panorama.certified else None
-        current = evidence and drawn == {rotation.tobytes() for rotation in evidence.rotations}
-        proofs.append(Proof(f"Panorama {index + 1}", evidence if current else None))
+        current = evidence if evidence and _has_rotations(alignment, index, evidence) else None
+        proofs.append(Proof(f"Panorama {index + 1}", current, fingerprint_of(alignment, index)))
     return proofs
+
+
+def _has_rotations(alignment: Alignment, panorama: int, evidence: PanoramaEvidence) -> bool:
+    """Whether the evidence is for exactly the rotations of a panorama's cameras, in any order."""
+    drawn = [alignment.images[index].camera.world_from_camera for index in alignment.members(panorama)]
+    return sorted(np.array(drawn).tolist()) == sorted(evidence.rotations.tolist())
+
+
+def differences(proofs: Sequence[Proof], alignment: Alignment) -> Iterator[str]:
+    """Each way in which the proofs are not those that `proofs_of` gave for this alignment."""
+    expected: list[Pair | int] = []
+    for index in range(len(alignment.panoramas)):
+        expected += [*(pair for pair in alignment.pairs if alignment.images[pair.a].panorama == index), index]
+    if len(expected) != len(proofs):
+        yield f"the project has {len(expected)} pairs and panoramas, and the proofs are of {len(proofs)}"
+        return
+    for (title, claim, cameras), result in zip(proofs, expected, strict=True):
+        if isinstance(result, Pair):
+            if claim and not _is_about(claim, result):
+                yield f"{title}: the project has another rotation or cost for this pair"
+        elif cameras not in ("", fingerprint_of(alignment, result)) or (
+            claim and not (isinstance(claim, PanoramaEvidence) and _has_rotations(alignment, result, claim))
+        ):
+            yield f"{title}: the project has other cameras"
+
+
+def _is_about(claim: Claim, pair: Pair) -> bool:
+    return (
+        isinstance(claim, PairClaim)
+        and (len(claim.a), claim.cost) == (pair.matches, pair.cost)
+        and any(np.array_equal(claim.rotation, rotation) for rotation in (pair.b_from_a, pair.b_from_a.T))
+    )
 
 
 def check_proofs_output(path: Path, inputs: Iterable[Path]) -> None:
@@ -107,7 +115,7 @@ def write_proofs(proofs: Sequence[Proof], path: Path) -> None:
     def put(prefix: str, source: object, layout: _Layout) -> None:
         arrays.update({f"{prefix}/{name}": np.asarray(getattr(source, name)) for name in layout})
 
-    for number, (_, claim) in enumerate(proofs):
+    for number, (_, claim, _) in enumerate(proofs):
         if isinstance(claim, PairClaim):
             put(f"{number}", claim, _PAIR)
             if isinstance(certificate := claim.certificate, np.ndarray):
@@ -122,6 +130,7 @@ def write_proofs(proofs: Sequence[Proof], path: Path) -> None:
             kinds.append("panorama" if claim else "none")
             put(f"{number}", claim, _PANORAMA if claim else {})
     arrays |= {"kinds": np.array(kinds), "titles": np.array([proof.title for proof in proofs])}
+    arrays["cameras"] = np.array([proof.cameras for proof in proofs])
     _check_rows(arrays, path)
     write_arrays(arrays, path)
     if missing := kinds.count("none"):
@@ -144,8 +153,11 @@ def read_proofs(path: Path) -> list[Proof]:
     kinds, titles = take("", _INDEX).values()
     if not len(kinds) == len(titles) <= _MOST_ROWS:
         raise InputError(f"{path}: is damaged: it lists {len(kinds):,} proofs and {len(titles):,} titles")
+    cameras = (
+        _fitting(arrays, "cameras", str, (len(kinds),), path) if "cameras" in arrays else [""] * len(kinds)
+    )
 
-    def claim(prefix: str, kind: str) -> PairClaim | PanoramaEvidence | None:
+    def claim(prefix: str, kind: str) -> Claim | None:
         certificate: quasar.Certificate | np.ndarray
         if kind in ("none", "panorama"):
             return PanoramaEvidence(**take(prefix, _PANORAMA)) if kind == "panorama" else None
@@ -163,7 +175,10 @@ def read_proofs(path: Path) -> list[Proof]:
         a, b, bound, rotation, cost, lower_bound = take(prefix, _PAIR).values()
         return PairClaim(a, b, bound, rotation, float(cost), float(lower_bound), certificate)
 
-    return [Proof(str(titles[number]), claim(f"{number}/", str(kind))) for number, kind in enumerate(kinds)]
+    return [
+        Proof(str(titles[number]), claim(f"{number}/", str(kind)), str(cameras[number]))
+        for number, kind in enumerate(kinds)
+    ]
 
 
 def _check_rows(arrays: Mapping[str, np.ndarray], path: Path) -> None:

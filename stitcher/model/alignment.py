@@ -9,7 +9,7 @@ import numpy as np
 
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import Transform
-from stitcher.model.evidence import PairEvidence, PanoramaEvidence
+from stitcher.model.evidence import PairEvidence, PanoramaEvidence, fingerprint
 from stitcher.model.options import Projection
 
 Box = tuple[float, float, float, float]
@@ -102,7 +102,7 @@ class Panorama:
     """The root mean square error of the inliers after bundle adjustment, in pixels of the photos."""
     motion: Literal["rotation", "flat"] = "rotation"
     certified: bool = False
-    """Whether it is proved that, given the lenses and the weighted inliers, no cameras fit better."""
+    """Whether its rotations are proved optimal for these lenses and weighted inliers."""
     warnings: tuple[Concern, ...] = ()
     view: tuple[float, float, float] | None = None
     """The yaw, pitch and roll of the picture's middle, in degrees, if someone chose them."""
@@ -117,6 +117,8 @@ class Panorama:
     """Whether what no photo covers is painted."""
     extent: Extent | None = None
     """A .pto file's canvas and crop. It holds for this `projection` only, and a `frame` takes its place."""
+    certified_cameras: str | None = field(default=None, repr=False, compare=False)
+    """The fingerprint of the cameras that `certified` is about, once `sealed` has tied it to them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,20 @@ class Alignment:
     """The largest first."""
     points: Points = field(default_factory=dict, repr=False)
     """The user's own matches."""
+
+    def __post_init__(self) -> None:
+        """Clear each claim of a proof that is not about these cameras."""
+        panoramas = tuple(
+            replace(panorama, certified=False, evidence=None, certified_cameras=None)
+            if panorama.certified
+            and (
+                panorama.motion == "flat"
+                or panorama.certified_cameras not in (None, fingerprint_of(self, index))
+            )
+            else panorama
+            for index, panorama in enumerate(self.panoramas)
+        )
+        object.__setattr__(self, "panoramas", panoramas)
 
     def members(self, panorama: int) -> list[int]:
         """The indices of a panorama's images."""
@@ -157,3 +173,17 @@ class Alignment:
     def paths(self) -> list[Path]:
         """The files among the images."""
         return [image.source for image in self.images if isinstance(image.source, Path)]
+
+
+def fingerprint_of(alignment: Alignment, panorama: int) -> str:
+    """A digest of a panorama's cameras."""
+    return fingerprint(alignment.images[index].camera for index in alignment.members(panorama))
+
+
+def sealed(alignment: Alignment) -> Alignment:
+    """The alignment, with each panorama's `certified` tied to its cameras, so that an edit clears it."""
+    panoramas = (
+        replace(panorama, certified_cameras=fingerprint_of(alignment, index) if panorama.certified else None)
+        for index, panorama in enumerate(alignment.panoramas)
+    )
+    return replace(alignment, panoramas=tuple(panoramas))

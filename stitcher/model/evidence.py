@@ -1,10 +1,13 @@
-"""What a checker needs to repeat a proof. Projects do not hold it."""
+"""What a checker needs to repeat a proof, and what ties a proof to its cameras."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 import quasar
+from stitcher.geometry.camera import Camera
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +33,14 @@ class PanoramaEvidence:
 
     def holds(self) -> bool:
         return quasar.verify_rotations(self.pairs, self.a, self.b, self.weights, self.rotations)
+
+
+def fingerprint(cameras: Iterable[Camera]) -> str:
+    """A digest of the cameras, in order, that changes with any number of a size, a lens or a rotation."""
+    digest = hashlib.sha256()
+    for camera in cameras:
+        digest.update(camera.lens.encode())
+        for field in fields(camera):
+            # Adding zero takes the sign off -0.0, as some JSON writers do.
+            digest.update((np.asarray(getattr(camera, field.name), float) + 0.0).astype("<f8").tobytes())
+    return digest.hexdigest()[:16]

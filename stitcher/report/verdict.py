@@ -11,6 +11,8 @@ from stitcher.rendering.canvas import Canvas
 from stitcher.report.layers import rays_across
 from stitcher.report.page import counted
 
+_OPTIMAL = "all rotations are optimal for these lenses and matches"
+
 
 class Fact(NamedTuple):
     label: str
@@ -35,11 +37,13 @@ def sentence(message: str) -> str:
 
 
 def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: Sequence[Pair]) -> list[Fact]:
-    own = alignment.panoramas[panorama]
+    drawn = alignment.panoramas[panorama]
     images = [alignment.images[index] for index in alignment.members(panorama)]
     brackets, lens = {image.bracket for image in images}, _lens([image.camera for image in images])
-    shape = "a whole sphere" if len(canvas.poles) == 2 else "a closed ring" if own.closed else "an open sweep"
-    if own.motion == "flat":
+    shape = (
+        "a whole sphere" if len(canvas.poles) == 2 else "a closed ring" if drawn.closed else "an open sweep"
+    )
+    if drawn.motion == "flat":
         shape, lens = "a flat scene", Fact("Lens", "Not needed", "a flat scene does not show it")
     elif len(brackets) == 1 and None not in brackets:
         shape, lens = "one view", Fact("Lens", "Not needed", "a single view does not show it")
@@ -50,10 +54,12 @@ def panorama_facts(alignment: Alignment, panorama: int, canvas: Canvas, pairs: S
         Fact("Placed", counted(len(images), "photo"), shape),
         Fact("Picture", size, f"{canvas.surface.name} projection"),
         lens,
-        Fact("Error", f"{own.rms_px:.2f} px", "RMS, over the inliers")
-        if own.rms_px
+        Fact("Error", f"{drawn.rms_px:.2f} px", "RMS, over the inliers")
+        if drawn.rms_px
         else Fact("Error", "Not measured"),
-        _proof(pairs, own.certified),
+        Fact("Proved", "Nothing", "the layout of a flat scene has no proof")
+        if drawn.motion == "flat"
+        else _proof(pairs, drawn.certified),
     ]
 
 
@@ -99,6 +105,6 @@ def _span(values: Iterable[float]) -> str:
 def _proof(pairs: Sequence[Pair], whole: bool) -> Fact:
     proved = sum(pair.certified for pair in pairs)
     if not proved:
-        return Fact("Proved", "No pair", "but all cameras together are certified" if whole else "")
-    note = "and all cameras together" if whole else "each alone, not all cameras together"
+        return Fact("Proved", "No pair", _OPTIMAL if whole else "")
+    note = _OPTIMAL if whole else "each alone, not all cameras together"
     return Fact("Proved", f"{proved:,} of {counted(len(pairs), 'pair')}", note)

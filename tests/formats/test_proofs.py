@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quasar
-from stitcher.formats.proofs import Proof, pair_proof, read_proofs, write_proofs
+from stitcher.formats.claims import Proof
+from stitcher.formats.proofs import pair_proof, read_proofs, write_proofs
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.evidence import PairEvidence, PanoramaEvidence
 from tests.solver.problems import in_view

@@ -59,3 +59,14 @@ def test_every_kind_of_proof_still_holds():
     *proofs, unproved = [*read_proofs(SAVED / "sweep.npz"), *read_proofs(SAVED / "kinds.npz")]
     assert [proof.claim.holds() for proof in proofs] == [True] * 9
     assert (unproved.title, unproved.claim) == ("unproved", None)
+
+
+def test_a_project_keeps_its_claim_and_agrees_with_its_proofs(command):
+    (panorama,) = stitcher.load_project(SAVED / "sweep.json").panoramas
+    assert panorama.certified
+    assert (
+        panorama.certified_cameras == "d237ea3140a50f67"
+    )  # saved projects hold such digests, so they must not change
+    done = command("verify", SAVED / "sweep.npz", "--project", SAVED / "sweep.json", "--strict")
+    assert done.status == 0 and "They record no lenses" in done.out
+    assert command("verify", SAVED / "sweep.npz", "--project", SAVED / "format_2.json").status == 1

@@ -14,7 +14,7 @@ from stitcher.formats.text import check_nesting
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import Transform
 from stitcher.geometry.lenses import LENSES
-from stitcher.model.alignment import Alignment, Concern, Extent, Image, Pair, Panorama
+from stitcher.model.alignment import Alignment, Concern, Extent, Image, Pair, Panorama, sealed
 from stitcher.model.errors import InputError
 from stitcher.model.options import MAX_SIDE, Projection
 from stitcher.photos.finding import MAX_PHOTOS
@@ -50,7 +50,7 @@ def from_json(text: str, path: Path) -> Alignment:
         raise
     except ValueError as error:
         raise InputError(f"{path}: the project file is damaged: {error}") from error
-    return Alignment(images, pairs, panoramas, points)
+    return sealed(Alignment(images, pairs, panoramas, points))
 
 
 def _panorama(entry: Record, images: int) -> Panorama:
@@ -67,6 +67,7 @@ def _panorama(entry: Record, images: int) -> Panorama:
         warnings=tuple(_concern(warning, images) for warning in entry.optional_records("warnings")),
         view=entry.numbers("view", 3),
         transform=entry.choice("transform", get_args(Transform)) if entry.has("transform") else None,
+        certified_cameras=entry.get("certified_cameras", str) if entry.has("certified_cameras") else None,
         frame=frame,
         stretch=entry.flag("stretch"),
         fill=entry.flag("fill"),

@@ -11,7 +11,7 @@ from stitcher.formats.project.mask_text import mask_text
 from stitcher.formats.project.paths import relative_name
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import FlatCamera, mosaic_from_photos
-from stitcher.model.alignment import Alignment, Pair, Panorama
+from stitcher.model.alignment import Alignment, Pair, Panorama, sealed
 
 _UNSAVED = {"evidence", "points", "is_inlier"}
 
@@ -40,7 +40,7 @@ def to_json(alignment: Alignment, folder: Path) -> str:
     lists: dict[str, Any] = {
         "images": images,
         "pairs": map(_saved, alignment.pairs),
-        "panoramas": map(_panorama, alignment.panoramas),
+        "panoramas": map(_panorama, sealed(alignment).panoramas),
         **_present(points=points or None, masks=list(masks) or None),
     }
     sections = [f'  "format": {_oldest_format(alignment)}']
