@@ -20,7 +20,7 @@ def common_profile(photos: Sequence["Photo"]) -> bytes | None:
     """
     counts = Counter(photo.icc_profile for photo in photos)
     shallow = {photo.icc_profile for photo in photos if photo.bits == 8}
-    return max(counts, key=lambda own: (shallow <= {own} or not _is_linear(own), counts[own], own or b""))
+    return max(counts, key=lambda icc: (shallow <= {icc} or not _is_linear(icc), counts[icc], icc or b""))
 
 
 def convert_profile(rgb: np.ndarray, source: bytes | None, target: bytes | None) -> np.ndarray:

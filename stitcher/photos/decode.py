@@ -12,8 +12,9 @@ import numpy as np
 from stitcher.model.errors import InputError, file_error
 from stitcher.model.masks import UNUSED
 from stitcher.photos.colour import grey_to_srgb
-from stitcher.photos.header import open_image
+from stitcher.photos.header import open_image, pillow_header
 from stitcher.photos.jpeg import decode_jpeg
+from stitcher.photos.jpeg_xl import decode_jpeg_xl, jpeg_xl_header, original_jpeg
 from stitcher.photos.photo import Photo, blaming
 from stitcher.photos.png import without_long_text
 from stitcher.photos.raw import decode_raw
@@ -141,8 +142,12 @@ def _decode_file(photo: Photo, path: Path, scale: float) -> tuple[np.ndarray, in
     with blaming(path):
         if photo.format == "JPEG":
             return decode_jpeg(data, scale)
+        if photo.format == "JPEG in JXL":
+            return decode_jpeg(original_jpeg(data), scale)
+        if photo.format == "JXL":
+            return _filling_range(decode_jpeg_xl(data), jpeg_xl_header(data).bits), 1
         if photo.format == "RAW":
-            return decode_raw(data, scale, photo.white_balance)
+            return decode_raw(data, scale, photo.white_balance, photo.margins)
         if photo.format == "TIFF":
             return decode_tiff(data), 1
         if photo.format == "PNG":
@@ -162,6 +167,10 @@ def _decode_deep(photo: Photo, data: bytes) -> np.ndarray:
         from pillow_heif import open_heif
 
         return np.array(open_heif(io.BytesIO(data), convert_hdr_to_8bit=False))
+    if photo.format == "AVIF":
+        from imagecodecs import avif_decode
+
+        return _filling_range(avif_decode(data, 0), pillow_header(io.BytesIO(data), "AVIF", b"").bits)
     open_image(io.BytesIO(data), photo.format).verify()  # or libpng would print its own complaints
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None or pixels.dtype != np.uint16:
@@ -171,7 +180,16 @@ def _decode_deep(photo: Photo, data: bytes) -> np.ndarray:
     return cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB if pixels.shape[2] == 3 else cv2.COLOR_BGRA2RGBA)
 
 
+def _filling_range(pixels: np.ndarray, bits: int) -> np.ndarray:
+    """Scale samples of so many bits to the whole range of their type."""
+    if bits == 8 * pixels.itemsize:
+        return pixels
+    return np.rint(pixels * np.float32(np.iinfo(pixels.dtype).max / (2**bits - 1))).astype(pixels.dtype)
+
+
 def _split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    if pixels.shape[2:] == (2,):
+        pixels = pixels[..., [0, 0, 0, 1]]
     if pixels.ndim == 2 or pixels.shape[2] == 1:
         return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB), None
     if pixels.shape[2] == 3:

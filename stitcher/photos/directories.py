@@ -40,7 +40,7 @@ def read_directory(file: BinaryIO) -> tuple[Directory, str]:
     order = "<" if head.startswith(b"II") else ">"
     is_big = head[2:4] in {b"+\0", b"\0+"}
     count, entry, pointer = (
-        struct.Struct(order + own) for own in (("Q", "HHQ8s", "Q") if is_big else ("H", "HHI4s", "I"))
+        struct.Struct(order + code) for code in (("Q", "HHQ8s", "Q") if is_big else ("H", "HHI4s", "I"))
     )
     end = file.seek(0, 2)
 
@@ -89,8 +89,8 @@ def _packed(directory: Directory, order: str, offset: int) -> bytes:
     tags = sorted(tag for tag, value in directory.items() if value)
     table, values = struct.pack(order + "H", len(tags)), b""
     for tag in tags:
-        own, where = directory[tag], offset + 6 + 12 * len(tags) + len(values)
-        kind, length, value = own if isinstance(own, Entry) else (_LONG, 1, _packed(own, order, where))
+        item, where = directory[tag], offset + 6 + 12 * len(tags) + len(values)
+        kind, length, value = item if isinstance(item, Entry) else (_LONG, 1, _packed(item, order, where))
         if len(value) > 4:
             value, values = struct.pack(order + "I", where), values + value + bytes(len(value) % 2)
         table += struct.pack(order + "HHI4s", tag, kind, length, value)

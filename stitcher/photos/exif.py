@@ -9,14 +9,18 @@ from datetime import datetime
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from stitcher.photos.xmp import Gimbal, properties, read_gimbal
+from stitcher.photos.xmp import Gimbal, properties, read_flight_yaw, read_gimbal
 
 SOFTWARE = "quasar-stitch"
 """The Software tag of our own panoramas, by which a later run tells them from photos."""
 
 _FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
 _MM_PER_UNIT = {2: 25.4, 3: 10.0, 4: 1.0, 5: 0.001}
+_THREE_BY_TWO = (0.9, 1.8), (2.6, 2.85)
+"""The crop factors of full frame to APS-C, and of one inch. Medium format and Four Thirds are 4:3."""
 _AUTO_BRACKET = 2
+_ISO_OVERFLOW = 65535
+_LONG_ISOS = Base.RecommendedExposureIndex, Base.StandardOutputSensitivity, Base.ISOSpeed
 _ADOBE_RGB, _UNCALIBRATED = 2, 0xFFFF
 _TIFF = "http://ns.adobe.com/tiff/1.0/"
 
@@ -47,6 +51,8 @@ class Exif:
     xmp: bytes = b""
     adobe_rgb: bool = False
     """Whether the tags name that colour space, which counts where the file holds no profile."""
+    flight_yaw: float | None = None
+    """Where a drone itself pointed, in degrees clockwise from north."""
 
 
 def is_whole_sensor(width: int, height: int) -> bool:
@@ -54,13 +60,20 @@ def is_whole_sensor(width: int, height: int) -> bool:
     return 1.2 < max(width, height) / min(width, height) < 1.56
 
 
-def focal_from_35mm(focal_35mm: float, width: int, height: int) -> float:
+def focal_from_35mm(focal_35mm: float, width: int, height: int, crop_factor: float = 0.0) -> float:
     """A 35 mm equivalent focal length in pixels. The equivalence is one of the whole sensors' diagonals.
 
-    A crop is taken to be the largest of its shape on a 4:3 sensor, as phones have.
+    A crop is taken to be the largest of its shape on the sensor, which is 3:2 if the `crop_factor` is that of
+    such a one, and else 4:3, as phones have.
     """
     long, short = max(width, height), min(width, height)
-    diagonal = math.hypot(long, short) if is_whole_sensor(long, short) else 5 * max(long / 4, short / 3)
+    aspect = 3 / 2 if any(low < crop_factor < high for low, high in _THREE_BY_TWO) else 4 / 3
+    sensor = (
+        (long, short)
+        if is_whole_sensor(long, short)
+        else (max(long, short * aspect), max(long / aspect, short))
+    )
+    diagonal = math.hypot(*sensor)
     return focal_35mm * diagonal / _FULL_FRAME_DIAGONAL_MM
 
 
@@ -71,7 +84,7 @@ def read_exif(data: bytes, xmp: bytes, size: tuple[int, int]) -> Exif:
         tags.load(data)
         first, details = dict(tags), dict(tags.get_ifd(IFD.Exif))
     except Exception:  # Pillow's parser has no one error type
-        return Exif(gimbal=read_gimbal(xmp), xmp=xmp)
+        return Exif(gimbal=read_gimbal(xmp), xmp=xmp, flight_yaw=read_flight_yaw(xmp))
     orientation = _number(first.get(Base.Orientation, properties(xmp, _TIFF).get("Orientation")))
 
     focal_mm = _positive(details.get(Base.FocalLength))
@@ -80,7 +93,7 @@ def read_exif(data: bytes, xmp: bytes, size: tuple[int, int]) -> Exif:
     unit = _MM_PER_UNIT.get(int(_positive(details.get(Base.FocalPlaneResolutionUnit)) or 2))
     focal_px = None
     if focal_35mm:
-        focal_px = focal_from_35mm(focal_35mm, *size)
+        focal_px = focal_from_35mm(focal_35mm, *size, focal_35mm / focal_mm if focal_mm else 0)
     elif focal_mm and resolution and unit:
         # The resolution refers to the size that the camera recorded, which resizing often leaves in place.
         recorded = max(_positive(details.get(tag)) for tag in (Base.ExifImageWidth, Base.ExifImageHeight))
@@ -99,20 +112,25 @@ def read_exif(data: bytes, xmp: bytes, size: tuple[int, int]) -> Exif:
         gimbal=read_gimbal(xmp),
         xmp=xmp,
         adobe_rgb=_is_adobe_rgb(tags, details),
+        flight_yaw=read_flight_yaw(xmp),
     )
 
 
 def _exposure(details: Mapping[int, object]) -> float | None:
-    seconds = _positive(details.get(Base.ExposureTime)) or _from_apex(details.get(Base.ShutterSpeedValue), -1)
+    seconds, speed = _positive(details.get(Base.ExposureTime)), details.get(Base.ShutterSpeedValue)
+    if not seconds and (speed or Base.ExposureTime not in details):  # two zeros are a placeholder
+        seconds = _from_apex(speed, -1)
     f_number = _positive(details.get(Base.FNumber)) or _from_apex(details.get(Base.ApertureValue), 0.5) or 1
     iso = _positive(details.get(Base.ISOSpeedRatings)) or 100
+    if iso == _ISO_OVERFLOW:
+        iso = max(iso, *(_positive(details.get(tag)) for tag in _LONG_ISOS))
     return _positive(seconds * iso / 100 / f_number / f_number) or None
 
 
 def _from_apex(value: object, power: float) -> float:
     """EXIF's second, logarithmic, statement of a time or an f-number. 0 where there is none."""
     stops = _number(value)
-    return 2 ** (power * stops) if stops and abs(stops) < 32 else 0.0
+    return 2 ** (power * stops) if stops is not None and abs(stops) < 32 else 0.0
 
 
 def _taken(details: Mapping[int, object]) -> datetime | None:

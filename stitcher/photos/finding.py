@@ -13,7 +13,7 @@ from stitcher.model.errors import InputError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.footage import VIDEO_SUFFIXES, is_video
-from stitcher.photos.header import image_format
+from stitcher.photos.header import FORMAT_NAMES, image_format
 from stitcher.photos.masks import is_mask, masks_beside, with_given_masks
 from stitcher.photos.photo import Photo, open_photo, wrap_array
 from stitcher.photos.raw import RAW_SUFFIXES
@@ -23,7 +23,7 @@ MAX_PHOTOS = 5000
 
 Source = str | os.PathLike[str] | np.ndarray
 
-_PHOTO_SUFFIX = re.compile(r"\.(hei[cf]|hif|jfif|jpe|jpe?g|png|tiff?|webp)")
+_PHOTO_SUFFIX = re.compile(r"\.(avif|hei[cf]|hif|jfif|jpe|jpe?g|jxl|png|tiff?|webp)")
 _THUMBNAIL_SUFFIXES = {".thm", ".lrv", ".tmp", ".bak", ".part"}
 
 
@@ -135,7 +135,7 @@ def _photos_among(paths: list[Path], origin: Path) -> list[Photo]:
         raise _panoramas_error(panoramas)
     videos = [path for path in _visible(paths) if path.suffix.lower() in VIDEO_SUFFIXES]
     hint = f"; to stitch a video, name it: {videos[0]}" if videos else ""
-    raise InputError(f"{origin}: holds no photos (JPEG, PNG, TIFF, WebP, HEIC or RAW){hint}")
+    raise InputError(f"{origin}: holds no photos ({FORMAT_NAMES}){hint}")
 
 
 def _visible(paths: Iterable[Path]) -> list[Path]:

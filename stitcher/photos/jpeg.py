@@ -62,7 +62,7 @@ def _decode_strictly(data: bytes, reduction: int) -> np.ndarray:
 
 def _decode_with_pillow(tidy: bytes) -> np.ndarray:
     """Pillow passes over every warning. A scan that ends early shows by reading what is put after it."""
-    plain, padded = (JpegImageFile(io.BytesIO(own)) for own in (tidy, tidy[:-2] + _BAIT + _END))
+    plain, padded = (JpegImageFile(io.BytesIO(data)) for data in (tidy, tidy[:-2] + _BAIT + _END))
     if plain.tobytes() != padded.tobytes():
         raise ValueError("its pixels end early")
     return np.asarray(plain if plain.mode == "CMYK" else plain.convert("RGB"))

@@ -108,9 +108,9 @@ class _View:
         ]
         if len(pairs) < _LEAST_POINTS:
             return None
-        own, others = np.transpose(pairs)
+        here, there = np.transpose(pairs)
         homography, agree = cv2.findHomography(
-            self.points[own], other.points[others], cv2.RANSAC, 3, maxIters=200
+            self.points[here], other.points[there], cv2.RANSAC, 3, maxIters=200
         )
         return homography if homography is not None and agree.sum() >= _LEAST_POINTS else None
 
@@ -122,10 +122,10 @@ class _View:
             self.grey.clip(1), homography, other.grey.shape[::-1], flags=cv2.INTER_NEAREST
         )
         area = warped > 0
-        own, others = (
+        shown, seen = (
             cv2.blur(grey, (5, 5))[area] for grey in (np.where(area, warped, other.grey), other.grey)
         )
-        is_alike = area.any() and own.std() * others.std() > 0 and np.corrcoef(own, others)[0, 1] > _ALIKE
+        is_alike = area.any() and shown.std() * seen.std() > 0 and np.corrcoef(shown, seen)[0, 1] > _ALIKE
         return area if is_alike else None
 
 

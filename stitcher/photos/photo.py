@@ -12,7 +12,16 @@ import numpy as np
 from stitcher.model.errors import InputError, file_error
 from stitcher.model.masks import UNUSED
 from stitcher.photos.exif import Exif
-from stitcher.photos.header import Header, UnusableError, image_format, pillow_header
+from stitcher.photos.header import (
+    FORMAT_NAMES,
+    NO_MARGINS,
+    Header,
+    Margins,
+    UnusableError,
+    image_format,
+    pillow_header,
+)
+from stitcher.photos.jpeg_xl import jpeg_xl_header
 from stitcher.photos.profiles import adobe_rgb, usable_profile
 from stitcher.photos.raw import is_raw, raw_header
 from stitcher.photos.stacks import Channel
@@ -64,6 +73,8 @@ class Photo:
     """Where it must supply the panorama: a boolean picture of any resolution that spans the upright photo."""
     unread: str = ""
     """What its file holds, such as "5 focal planes", where only the first of these is read."""
+    margins: Margins = NO_MARGINS
+    """What is cut from a RAW file's pixels, before `exif.orientation`, to leave its maker's picture."""
 
     @property
     def has_holes(self) -> bool:
@@ -101,6 +112,7 @@ def open_photo(path: Path) -> Photo:
         dpi=header.dpi and upright(header.dpi),
         pixel_size=header.pixel_size and upright(header.pixel_size),
         unread=header.unread,
+        margins=header.margins,
     )
     check_size(photo)
     return photo
@@ -143,7 +155,11 @@ def _read_header(path: Path, file: BinaryIO) -> Header:
         if is_raw(file, head, path.suffix):
             return raw_header(file)
         if (kind := image_format(head)) is None:
-            raise UnusableError("not a JPEG, PNG, TIFF, WebP, HEIC or RAW image")
+            if path.suffix.lower() in {".pto", ".json"}:
+                raise UnusableError("is a project, not a photo; draw it with render, or give it as --points")
+            raise UnusableError(f"not a {FORMAT_NAMES} image")
+        if kind == "JXL":
+            return jpeg_xl_header(head + file.read())
         return tiff_header(file) if kind == "TIFF" else pillow_header(file, kind, head)
 
 

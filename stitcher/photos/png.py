@@ -1,15 +1,38 @@
-"""PNG's text chunks, which editors can fill with more history than Pillow and libpng will accept."""
+"""The chunks of a PNG that Pillow mishandles: those that state its colours, and very long text."""
 
 import zlib
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+from stitcher.photos.profiles import PRIMARIES, SRGB_CURVE, WHITE_POINTS, coded_profile, described_profile
 
 _TEXT_BYTES = 1_000_000
 """Just under Pillow's limit for one chunk, once inflated."""
 
 _SIGNATURE_BYTES = 8
+_USUAL_GAMMA = 2.2
+"""Programs write it for sRGB."""
+
+
+def png_profile(file: BinaryIO, info: Mapping[Any, Any]) -> bytes | None:
+    """The colours by the chunk of highest rank: cICP, iCCP, sRGB, and then cHRM with gAMA."""
+    file.seek(_SIGNATURE_BYTES)
+    while len(head := file.read(8)) == 8 and head[4:] != b"IDAT":
+        if head == b"\0\0\0\4cICP":
+            return coded_profile(*file.read(2))
+        file.seek(int.from_bytes(head[:4]) + 4, 1)
+    if info.get("icc_profile") or "srgb" in info:
+        return info.get("icc_profile")
+    points = info.get("chromaticity", ())
+    points = points if len(points) == 8 and all(points) else (*WHITE_POINTS[1], *PRIMARIES[1])
+    gamma = 1 / info["gamma"] if info.get("gamma") else _USUAL_GAMMA
+    return described_profile(
+        points[:2], points[2:], SRGB_CURVE, gamma if abs(gamma - _USUAL_GAMMA) > 0.05 else None
+    )
 
 
 def without_long_text(data: bytes) -> bytes:
-    """The file, with only those text chunks that fit in `_TEXT_BYTES` together."""
+    """The file, with only those text chunks that fit in `_TEXT_BYTES` together. Editors write far more."""
     view, allowed = memoryview(data), _TEXT_BYTES
     kept, start = [], 0
     position = _SIGNATURE_BYTES

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from stitcher.geometry.camera import Camera
 from stitcher.model.alignment import Alignment, Image
 from stitcher.model.errors import InputError
 from stitcher.model.masks import both
+from stitcher.photos.header import NO_MARGINS
 from stitcher.photos.masks import with_given_masks
 from stitcher.photos.photo import Photo, open_photo, wrap_array
 from stitcher.photos.video import open_frames
@@ -38,18 +40,29 @@ def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable
                 f"a different shape from the {camera.width} x {camera.height} that was aligned"
             )
         # A mask may have been put beside a photo since it was aligned.
-        photos.append(replace(photo, mask=both(image.mask, photo.mask) if index in fresh else image.mask))
+        mask = both(image.mask, photo.mask) if index in fresh else image.mask
+        keep = image.keep > 0 if photo.keep is None and image.keep is not None else photo.keep
+        photos.append(replace(photo, mask=mask, keep=keep))
     return _with_one_white_balance(photos)
 
 
 def _opened(images: dict[int, Image]) -> list[Photo]:
     frames = _frames(images.values())
     return [
-        frames.get((image.source, image.frame)) or open_photo(image.source)
+        frames.get((image.source, image.frame)) or _as_aligned(open_photo(image.source), image.camera)
         if isinstance(image.source, Path)
         else wrap_array(image.source, f"photo {index}")
         for index, image in images.items()
     ]
+
+
+def _as_aligned(photo: Photo, camera: Camera) -> Photo:
+    """A RAW file with its margins, if the camera has them, as in projects from before they were cut off."""
+    left, top, right, bottom = photo.margins
+    across, down = (left + right, top + bottom)[:: -1 if photo.exif.orientation > 4 else 1]
+    if (photo.width + across, photo.height + down) != (camera.width, camera.height):
+        return photo
+    return replace(photo, width=camera.width, height=camera.height, margins=NO_MARGINS)
 
 
 def _frames(images: Iterable[Image]) -> dict[tuple[Path, int | None], Photo]:
@@ -86,6 +99,6 @@ def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:
         replace(image, source=photo.source, frame=photo.frame, mask=both(image.mask, photo.mask))
         for image, photo in zip(alignment.images, photos, strict=True)
     )
-    # The proof and the warnings were about the alignment's own photos.
+    # The proof, the warnings and the user's points were about the alignment's own photos.
     panoramas = tuple(replace(panorama, certified=False, warnings=()) for panorama in alignment.panoramas)
-    return replace(alignment, images=tuple(images), panoramas=panoramas)
+    return replace(alignment, images=tuple(images), panoramas=panoramas, points={})

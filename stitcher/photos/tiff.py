@@ -26,6 +26,8 @@ def tiff_header(file: BinaryIO) -> Header:
 
     file.seek(0)
     with tifffile.TiffFile(file) as tiff:
+        if not tiff.pages:
+            raise ValueError("its directory of tags is missing")
         page = tiff.pages.first
         profile, dpi, pixel_size = page.iccprofile, tiff_dpi(page), specimen_pixel_size(tiff)
         pages = channel_pages(tiff)

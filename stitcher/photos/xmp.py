@@ -5,6 +5,8 @@ import math
 from typing import NamedTuple
 
 _DJI = "http://www.dji.com/drone-dji/1.0/"
+_MOST_LAG = 2
+"""The degrees by which a gimbal that really points north may differ from its drone."""
 
 
 class Gimbal(NamedTuple):
@@ -18,13 +20,23 @@ class Gimbal(NamedTuple):
 
 
 def read_gimbal(xmp: bytes) -> Gimbal | None:
-    """DJI's gimbal angles, where all three are stated."""
+    """DJI's gimbal angles, where all three are stated. Some models write three zeros wherever they look."""
     stated = properties(xmp, _DJI)
     try:
         angles = [float(stated[f"Gimbal{axis}Degree"]) for axis in ("Yaw", "Pitch", "Roll")]
     except (KeyError, ValueError):
         return None
+    if not any(angles) and abs(read_flight_yaw(xmp) or 0) > _MOST_LAG:
+        return None
     return Gimbal(*angles) if all(map(math.isfinite, angles)) else None
+
+
+def read_flight_yaw(xmp: bytes) -> float | None:
+    try:
+        yaw = float(properties(xmp, _DJI)["FlightYawDegree"])
+    except (KeyError, ValueError):
+        return None
+    return yaw if math.isfinite(yaw) else None
 
 
 def properties(xmp: bytes, namespace: str) -> dict[str, str]:

@@ -9,9 +9,9 @@ from PIL.ExifTags import IFD, Base
 from stitcher.photos.colour import common_profile, convert_profile
 from stitcher.photos.decode import decode
 from stitcher.photos.photo import Photo, open_photo
-from stitcher.photos.profiles import nclx_profile, srgb
+from stitcher.photos.profiles import coded_profile, srgb
 
-LINEAR = nclx_profile({"color_primaries": 1, "transfer_characteristics": 8})
+LINEAR = coded_profile(1, 8)
 
 
 def shown(path):

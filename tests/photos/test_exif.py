@@ -38,6 +38,9 @@ def exif_of(tmp_path, **values):
         ({"ExposureTime": 0.5, "FNumber": 4.0, "ISOSpeedRatings": 200}, 1 / 16),
         ({"ExposureTime": 0.5, "FNumber": 0.0, "ISOSpeedRatings": (400, 0)}, 2),
         ({"ShutterSpeedValue": 3.0, "ApertureValue": 4.0}, 1 / 128),
+        ({"ShutterSpeedValue": 0.0}, 1),
+        ({"ShutterSpeedValue": 0.0, "ExposureTime": 0.0}, None),
+        ({"ExposureTime": 1.0, "ISOSpeedRatings": 65535, "RecommendedExposureIndex": 102_400}, 1024),
         ({"ExposureTime": IFDRational(1, 0), "FNumber": 4.0}, None),
     ],
 )
@@ -112,3 +115,29 @@ def test_damaged_directories_give_a_sound_block(changes, length):
     block = exif_block(*read_directory(io.BytesIO(data)))
     assert exif_block(*read_directory(io.BytesIO(block[6:]))) == block
     assert read_exif(block, b"", (32, 16)).orientation in range(1, 9)
+
+
+@pytest.mark.parametrize(
+    ("focal_mm", "size", "focal_px"),
+    [
+        (24.0, (6000, 3376), 4000),
+        (16.0, (4000, 4000), 4000),
+        (8.8, (5472, 3078), 3648),
+        (4.3, (4000, 2250), 2773),
+    ],
+)
+def test_a_crop_is_of_the_sensor_that_its_crop_factor_tells(focal_mm, size, focal_px):
+    (exif := Image.Exif()).get_ifd(IFD.Exif).update(
+        {Base.FocalLength: focal_mm, Base.FocalLengthIn35mmFilm: 24}
+    )
+    assert read_exif(exif.tobytes(), b"", size).focal_px == pytest.approx(focal_px, abs=1)
+
+
+def test_a_gimbal_of_three_zeros_gives_way_to_the_flights_yaw():
+    def stated(flight_yaw):
+        angles = dict.fromkeys(ANGLES, "+0.00") | {"FlightYawDegree": flight_yaw}
+        attributes = " ".join(f'd:{name}="{value}"' for name, value in angles.items())
+        return read_exif(b"", PACKET.format(attributes, "").encode(), (60, 40))
+
+    assert (stated("+138.6").gimbal, stated("+138.6").flight_yaw) == (None, 138.6)
+    assert stated("-0.4").gimbal == (0, 0, 0)
