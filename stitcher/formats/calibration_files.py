@@ -15,7 +15,7 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.errors import InputError
 
-_MAX_CHARACTERS = 5_000_000
+_MAX_BYTES = 8 * 2**20
 
 _MATRIX_KEYS = (
     *("cameramatrix", "k", "mtx", "intrinsics", "intrinsic", "intrinsicmatrix", "m1", "m"),
@@ -45,18 +45,17 @@ _BROWN_MODEL = re.compile(
 )
 _OTHER_MODEL = re.compile(r"omni|double.?sphere|scaramuzza|inverse|modified|division|^(mei|ds|e?ucm|fov)$")
 
-_MOST_TANGENTIAL = 0.02
-"""Several times any real lens's p1 or p2. Four coefficients that end in more are likely a fisheye's."""
+_MATLAB = re.compile(r"\b(IntrinsicMatrix|RadialDistortion|PrincipalPoint)\b")
+"""Its own spellings. It counts pixels from 1. Open3D's intrinsic_matrix lies alike, and counts from 0."""
 
 
 def read_calibration(path: Path, lens: str = "auto") -> Calibration:
     """`lens`, "rectilinear" or "fisheye", says which model a file is for that does not say so itself."""
-    text = read_text(path).strip()
+    text = read_text(path, most_bytes=_MAX_BYTES).strip()
     try:
-        if len(text) > _MAX_CHARACTERS:
-            raise ValueError("it is far too long for a calibration")
         entries = read_entries(text)
         K, stated = _matrix(entries), _stated_lens(entries)
+        K[:2, 2] -= bool(_MATLAB.search(text))
         if stated and lens in {"rectilinear", "fisheye"} - {stated}:
             raise ValueError(f"it is for a {stated} lens, and --lens says {lens}")
         if (stated or lens) == "fisheye":
@@ -135,7 +134,9 @@ def _brown_distortion(entries: Entries, is_sure: bool) -> np.ndarray:
         raise ValueError("it has thin prism or tilt coefficients, which are not supported; calibrate without")
     if values[5] and "k6" not in stated:
         raise ValueError("it has k4 without k5 and k6; if it is OpenCV's fisheye model, give --lens fisheye")
-    if not is_sure and "k3" not in stated and np.abs(values[2:4]).max() > _MOST_TANGENTIAL:
+    # OpenCV's plain calibration gives five or more, and its fisheye one four. Labels leave no doubt.
+    is_list_of_four = any(_VECTOR_KEY.fullmatch(key) and len(words) == 4 for key, words in entries.items())
+    if not is_sure and is_list_of_four and values.any() and not entries.keys() & {"k3", "p1"}:
         raise ValueError(
             "its four coefficients may be a fisheye's; give --lens fisheye or --lens rectilinear"
         )

@@ -35,8 +35,10 @@ def read_entries(text: str) -> Entries:
         return _from_tree(_from_yaml(text))
     try:
         tree = _from_yaml(text) if _YAML_BLOCK.search(text) else None
-    except ValueError:  # a heading over indented lines only looked like YAML
-        tree = None
+    except ValueError as error:
+        if str(error) == TOO_DEEP:
+            raise
+        tree = None  # a heading over indented lines only looked like YAML
     return _from_tree(tree) if tree else _from_free_text(text)
 
 
@@ -88,11 +90,11 @@ def _from_tree(tree: object) -> Entries:
         inner: list[object] = []
         for name, value in (item for node in level if isinstance(node, dict) for item in node.items()):
             key = _key(name)
-            children = [own for own in (value if isinstance(value, list) else [value]) if _is_section(own)]
+            children = list(filter(_is_section, value if isinstance(value, list) else [value]))
             inner += children
             if isinstance(value, dict) and children and re.search("dist(?!ance)|radial|tangential", key):
                 # What a section of distortion holds is distortion, whatever its own name.
-                inner[-1] = {_in_section(own): item for own, item in value.items()}
+                inner[-1] = {_in_section(label): item for label, item in value.items()}
             if children or key in entries:
                 continue
             words = list(_flatten(key, value))
@@ -141,6 +143,8 @@ def _from_free_text(text: str) -> Entries:
     """Each label with what follows it. Of two with one name, the first counts."""
     text = re.sub(r"#.*", "", text)
     check_nesting(text)
+    if re.search(rf"(?m)^[^\S\n]*(- +){{{MAX_NESTING}}}- ", text):  # YAML's lists within lists
+        raise ValueError(TOO_DEEP)
     entries: Entries = {}
     if resolution := re.search(r"resolution:?\s*([0-9]+)\s*[x\u00d7]\s*([0-9]+)", text, re.I):
         entries = {"imagewidth": [resolution[1]], "imageheight": [resolution[2]]}

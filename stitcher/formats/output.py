@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
+from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError, file_error
 
 
@@ -51,6 +53,20 @@ def write_text(path: Path, text: str, errors: str = "strict") -> None:
 def numbered(path: Path, index: int) -> Path:
     """Where panorama `index` goes: OUT, then OUT-2, OUT-3 and so on."""
     return path if index == 0 else path.with_stem(f"{path.stem}-{index + 1}")
+
+
+def panorama_paths(output: Path, alignment: Alignment) -> list[Path]:
+    """Name each panorama's file. In a folder it is a JPEG with the name of its first photo."""
+    indices = range(len(alignment.panoramas))
+    if not output.is_dir():
+        return [numbered(output, index) for index in indices]
+    paths: list[Path] = []
+    for index in indices:
+        source = alignment.images[alignment.members(index)[0]].source
+        named = output / f"{source.stem if isinstance(source, Path) else 'panorama'}.jpg"
+        taken = {path.name.casefold() for path in paths}
+        paths.append(next(path for n in count() if (path := numbered(named, n)).name.casefold() not in taken))
+    return paths
 
 
 def _temporary_beside(path: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import os
 import re
 from pathlib import Path
 
@@ -24,7 +25,7 @@ _XML_PARTS = re.compile(r"<!--(?s:.*?)(?:-->|\Z)|<[^<>]*/>|(<[^/?!])|(</)")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def read_text(path: Path, errors: str = "replace") -> str:
+def read_text(path: Path, errors: str = "replace", most_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, as a string whose lines end in \\n."""
     try:
         with path.open("rb") as file:
@@ -32,11 +33,13 @@ def read_text(path: Path, errors: str = "replace") -> str:
             encoding = _encoding(data)
             if encoding == "utf-8" and b"\0" in data:
                 raise InputError(f"{path}: not a text file")
-            data += file.read(MAX_TEXT_BYTES)
+            stated_bytes = os.fstat(file.fileno()).st_size  # which is 0 for a pipe
+            if stated_bytes <= most_bytes:
+                data += file.read(most_bytes)
     except OSError as error:
         raise file_error(path, "read", error) from error
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file")
+    if max(len(data), stated_bytes) > most_bytes:
+        raise InputError(f"{path}: is over the limit of {most_bytes // 2**20} MB for such a text file")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -87,7 +87,7 @@ COMPLETE = {
     "kalibr": yaml.dump({"cam0": KALIBR | {"distortion_model": "radtan", "distortion_coeffs": D}}),
     "matlab": json.dumps(
         {
-            "K": K.tolist(),
+            "K": (K + np.outer([1, 1, 0], [0, 0, 1])).tolist(),
             "RadialDistortion": [*D[:2], D[4]],
             "TangentialDistortion": D[2:4],
             "ImageSize": [800, 1200],
@@ -143,6 +143,12 @@ def test_another_size_and_either_turn(tmp_path, text):
     assert anticlockwise.K[:2].tolist() == [[801.5, 0, 395.75], [0, 800.5, 588.75]]
 
 
+@pytest.mark.parametrize(("key", "centre"), [("IntrinsicMatrix", 639.5), ("intrinsic_matrix", 640.5)])
+def test_matlab_counts_pixels_from_one_and_open3d_from_zero(tmp_path, key, centre):
+    text = json.dumps({key: [900, 0, 0, 0, 900, 0, 640.5, 640.5, 1]})
+    assert read(tmp_path, text.encode()).K[:2, 2].tolist() == [centre, centre]
+
+
 def test_another_shape_is_refused(tmp_path):
     with pytest.raises(
         InputError, match=r"lens\.txt: is for 1200 x 800 pixels, a different shape from a\.jpg"
@@ -169,6 +175,9 @@ def test_another_shape_is_refused(tmp_path):
         (with_matrix(D=D[:3]), "got 3"),
         (with_matrix(D=D, k1=0.3), "two values for k1"),
         (with_matrix(D=[0.1, 0.1, 0.1, 0.1]), "give --lens fisheye or"),
+        (with_matrix(D=[-0.042, 0.011, -0.013, 0.004]), "give --lens fisheye or"),
+        ("".join(f"{' ' * depth}a:\n" for depth in range(600)), "nested more than 32"),
+        ("- " * 600 + "1", "nested more than 32"),
         (with_matrix(k1=0.1, k2=0, k3=0, k4=0.1), "k4 without k5"),
         (with_matrix(inverse_distortion=D), "cannot tell what inversedistortion means"),
         (with_matrix(distortion={"a": 0.1}), "cannot tell what distortiona means"),
@@ -245,7 +254,8 @@ def test_one_lens_in_many_peoples_spellings(shared_data):
     others = {"open3d.json": [0, 0], "k456.txt": [0.5, -2.6]}
     for path in (shared_data / "calibrations").iterdir():
         (camera,) = read_calibration(path).cameras(photo(1280, 720))
-        assert camera.K[:2] == pytest.approx(np.array([[1000, 0, 640.5], [0, 1001, 360.25]]), abs=0.5)
+        centre = np.array([640.5, 360.25]) - ("matlab" in path.name)
+        assert camera.K[:2] == pytest.approx(np.column_stack([np.diag([1000, 1001]), centre]), abs=0.5)
         assert camera.distortion[:2].tolist() == others.get(path.name, [-0.2, 0.05])
         assert len(camera.distortion) == {"k456.txt": 8, "ros_echo_fisheye.yaml": 4}.get(path.name, 5)
 

@@ -1,11 +1,12 @@
 import errno
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from stitcher import InputError
-from stitcher.formats.output import atomic_write, check_writable
+from stitcher import Alignment, Camera, Image, InputError
+from stitcher.formats.output import atomic_write, check_writable, panorama_paths
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,19 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
     getattr(tmp_path / "out.jpg", link)(photo)
     with pytest.raises(InputError, match="never replaces an input"):
         check_writable(tmp_path / "out.jpg", [photo])
+
+
+def test_in_a_folder_each_panorama_has_the_name_of_its_shot(tmp_path):
+    camera, sources = Camera.centred(60, 40, 50), map(Path, ("R001.JPG", "a/R002.JPG", "b/r002.jpg"))
+    images = tuple(Image(source, camera, index) for index, source in enumerate(sources))
+    alignment = Alignment(images, (), (None,) * 3)
+    assert [path.name for path in panorama_paths(tmp_path, alignment)] == [
+        "R001.jpg",
+        "R002.jpg",
+        "r002-2.jpg",
+    ]
+    assert [path.name for path in panorama_paths(tmp_path / "a.png", alignment)] == [
+        "a.png",
+        "a-2.png",
+        "a-3.png",
+    ]
