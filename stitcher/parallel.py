@@ -1,13 +1,14 @@
 """Work spread over the cores, with progress reports."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,6 +53,31 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+class _BlasLimit:
+    """The limit is one for the whole process, so the last of the calls that overlap lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._originals: dict[str, tuple[Any, int]] = {}
+
+    def __enter__(self) -> None:
+        with self._lock:
+            for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+                self._originals.setdefault(library.filepath, (library, library.num_threads))
+                library.set_num_threads(1)
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            while self._originals and not self._holders:
+                library, count = self._originals.popitem()[1]
+                library.set_num_threads(count)
+
+
+_BLAS_LIMIT = _BlasLimit()
+
+
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Our own threads fill the cores. BLAS's would only spin, and make its sums vary with their number."""
-    return threadpool_limits(1, "blas")
+    """Limit BLAS to one thread. Ours fill the cores; its own would spin, and make its sums vary."""
+    return _BLAS_LIMIT

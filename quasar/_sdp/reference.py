@@ -1,6 +1,7 @@
 """The relaxation as the paper writes it, handed to a general solver: Clarabel, through CVXPY."""
 
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -11,8 +12,18 @@ from quasar._sdp.dual import Dual, blocks, multipliers_of
 _TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
 
 
+def check_clarabel() -> None:
+    """Raise ValueError where it is not installed, as on platforms for which it has no wheel."""
+    if not (find_spec("cvxpy") and find_spec("clarabel")):
+        raise ValueError(
+            "the solver clarabel needs CVXPY and Clarabel, which are left out where they have no wheel; "
+            "use sdp or auto, or build them with: pip install cvxpy clarabel"
+        )
+
+
 def solve_with_clarabel(dual: Dual, max_steps: int) -> tuple[Floats, Floats]:
     """The multipliers, and the paper's matrix Z."""
+    check_clarabel()
     import cvxpy as cp
 
     count = len(dual.forms)

@@ -8,7 +8,9 @@ from stitcher.report.folders import Card, Cover, write_index
 
 
 def write_batch_report(path: Path, jobs: Sequence[Job], failures: Sequence[Outcome]) -> None:
-    causes = {own.folder: own.lines[0].removeprefix(f"error: {own.folder}: ") for own in failures}
+    causes = {
+        outcome.folder: outcome.lines[0].removeprefix(f"error: {outcome.folder}: ") for outcome in failures
+    }
     write_index(path, [_card(job, causes.get(job.folder)) for job in jobs])
 
 

@@ -124,8 +124,8 @@ def _stitch(job: Job) -> Outcome:
         output = output.with_stem(f"{output.stem}_")
     written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent, COVER_PIXELS))
 
-    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(written)})
-    concerns = [concern for own in alignment.panoramas for concern in own.warnings]
+    alignment = alignment.as_drawn({index: drawn.joins.warnings for index, drawn in enumerate(written)})
+    concerns = [concern for panorama in alignment.panoramas for concern in panorama.warnings]
     warned, left_out = [warning_line(alignment, concern) for concern in concerns], left_out_lines(alignment)
     facts = [panorama_facts(alignment, index) for index in range(len(written))]
     paths = [panorama.path for panorama in written]
@@ -134,12 +134,12 @@ def _stitch(job: Job) -> Outcome:
         "inputs": _fingerprint(job, paths),
         "outputs": [p.name for p in paths],
         # For the report of this run or of a later one, which then need not decode any panorama:
-        "covers": [picture_url(own.reduced) for own in written if own.reduced is not None],
+        "covers": [picture_url(drawn.reduced) for drawn in written if drawn.reduced is not None],
         "facts": facts,
         "faults": warned + left_out,
     }
     write_text(job.record, json.dumps(record))
-    lines = [f"{written_line(own)}, {told}" for own, told in zip(written, facts, strict=True)]
+    lines = [f"{written_line(drawn)}, {told}" for drawn, told in zip(written, facts, strict=True)]
     lines += [f"warning: {job.folder}: {line}" for line in warned]
     return Outcome(job.folder, False, (*lines, *left_out), bool(warned or left_out))
 

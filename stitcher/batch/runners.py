@@ -1,6 +1,8 @@
 """Running jobs in local processes, or on a Dask cluster. Both yield outcomes as they come."""
 
 import multiprocessing
+import pickle
+import pkgutil
 import queue
 import signal
 import sys
@@ -10,6 +12,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from stitcher import __version__
 from stitcher.batch.jobs import Job, Outcome, run_job
 from stitcher.model.errors import InputError, StitchWarning
 
@@ -49,6 +52,8 @@ def run_locally(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None,
 def _work(job: Job, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, by terminating this process
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # and a closed terminal likewise
     sender.send(run_job(job))
 
 
@@ -67,24 +72,57 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(f"{address}: cannot reach a Dask scheduler there ({error})") from error
     with client:
+        _check_workers(client)
         # Dask blames a worker's death on every job that was assigned to it. So those run again, alone.
         rounds = [jobs]
         for together in rounds:
             for job, result in _results(client, together, address):
                 if isinstance(result, Outcome):
                     yield result
-                elif not isinstance(result, KilledWorker):  # the scheduler is gone
-                    yield Outcome.failure(job, f"the cluster lost the job ({type(result).__name__})")
+                elif not isinstance(result, KilledWorker):
+                    _check_workers(client)  # one may have joined since. Otherwise the scheduler is gone
+                    yield Outcome.failure(job, f"the cluster lost the job ({_cause(result)})")
                 elif len(together) > 1:
                     rounds.append([job])
                 else:
                     yield Outcome.failure(job, "its workers were killed, perhaps for lack of memory")
 
 
+class _Running:
+    """Runs a job as it is unpickled, so that the task is only `pickle.loads` and some bytes.
+
+    Dask unpickles a task itself on the scheduler and the worker, and a worker that cannot shuts down.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return run_job, (self._job,)
+
+
+def _check_workers(client: Any) -> None:
+    """Refuse a cluster with a worker that lacks this version of the package."""
+    try:
+        answers = client.run(pkgutil.resolve_name, "stitcher:__version__", on_error="return")
+    except Exception:  # the scheduler is gone, which the jobs' futures will tell
+        return
+    for worker, answer in sorted(answers.items()):
+        if isinstance(answer, ImportError | AttributeError | str) and answer != __version__:
+            fault = f"has version {answer}" if isinstance(answer, str) else f"fails with {_cause(answer)}"
+            raise InputError(f"{worker}: this Dask worker {fault}; install quasar-stitch {__version__} there")
+
+
+def _cause(error: Exception) -> str:
+    return ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+
+
 def _results(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome | Exception]]:
+    from distributed.protocol.pickle import dumps
+
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
-        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
+        futures = {client.submit(pickle.loads, dumps(_Running(job)), pure=False): job for job in jobs}
     except Exception as error:  # Dask has several types for a closed connection
         yield from ((job, error) for job in jobs)
         return

@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from stitcher import __version__
-from stitcher.commands.console import say
+from stitcher.commands.console import OutputLostError, guarded_streams, say
 from stitcher.commands.flags import GroupedCommand
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 
 _COMMANDS = ("stitch", "align", "render", "batch", "solve", "verify", "compare", "evaluate")
+_CLOSED_PIPE = 141
+"""The status of a program that SIGPIPE ends."""
 
 
 def _program(arguments: list[str]) -> typer.Typer:
@@ -44,11 +46,15 @@ def _root(
 def run(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
     app = _program(arguments)
-    with warnings.catch_warnings():
+    with guarded_streams(), warnings.catch_warnings():
         warnings.simplefilter("always", StitchWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            return app(arguments, prog_name="quasar-stitch", standalone_mode=False) or 0
+            status = app(arguments, prog_name="quasar-stitch", standalone_mode=False) or 0
+            sys.stdout.flush()
+            return status
+        except OutputLostError as error:
+            return _CLOSED_PIPE if error.is_closed_pipe else _fail(error, 2)
         except typer.TyperException as error:
             return _fail(" ".join(error.format_message().split()), 2)
         except InputError as error:

@@ -1,12 +1,54 @@
 """Messages and progress go to standard error, and results for programs to standard output."""
 
+import io
 import json
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any, TextIO, cast
 
 from stitcher.parallel import Progress, silent
+
+
+class OutputLostError(Exception):
+    """Standard output cannot be written. It is no OSError, which Typer would answer in its own way."""
+
+    def __init__(self, cause: OSError) -> None:
+        super().__init__(f"cannot write to standard output: {cause.strerror or cause}")
+        self.is_closed_pipe = isinstance(cause, BrokenPipeError)
+
+
+class _Guarded:
+    """A stream that may be closed, full or absent. Its failure ends the run only if it is `essential`."""
+
+    def __init__(self, stream: TextIO | None, essential: bool) -> None:
+        self._stream, self._essential = stream or io.StringIO(), essential
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            if self._essential:
+                raise OutputLostError(error) from error
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Let the work go on when messages are lost, and raise `OutputLostError` when results are."""
+    results, messages = _Guarded(sys.stdout, essential=True), _Guarded(sys.stderr, essential=False)
+    with redirect_stdout(cast(TextIO, results)), redirect_stderr(cast(TextIO, messages)):
+        yield
 
 
 def say(*lines: str) -> None:
@@ -38,7 +80,7 @@ def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> list[str]:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
+def progress_bar(with_time_left: bool = False) -> Iterator[Progress]:
     """A bar for the current stage, on a terminal only."""
     if not sys.stderr.isatty():
         yield silent
@@ -50,9 +92,16 @@ def progress_bar() -> Iterator[Progress]:
         progress.TextColumn("{task.description:<18}", markup=False),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
+        *([progress.TimeRemainingColumn()] if with_time_left else []),
     )
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage != bar.tasks[0].description:
+                bar.reset(task)  # or the last stage's pace would count for this one's time
+            bar.update(task, description=stage, completed=done, total=total)
+
+        yield show

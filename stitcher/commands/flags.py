@@ -34,10 +34,10 @@ class GroupedCommand(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *GROUPS)}
-        for own in self.get_params(ctx):
-            is_argument = own.param_type_name == "argument"
-            group = "Arguments" if is_argument else getattr(own, "rich_help_panel", None) or COMMON
-            groups[group] += filter(None, [own.get_help_record(ctx)])
+        for parameter in self.get_params(ctx):
+            is_argument = parameter.param_type_name == "argument"
+            group = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None) or COMMON
+            groups[group] += filter(None, [parameter.get_help_record(ctx)])
         for name, records in groups.items():
             if records:
                 with formatter.section(name):

@@ -1,10 +1,12 @@
 """Bad input gets one line that names the file and the cause, and changes nothing."""
 
+import os
 import resource
 import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ def here(sweep, sweep_folder, monkeypatch):
     monkeypatch.chdir(sweep_folder)
     (bad := Path("bad")).mkdir()
     (bad / "none").mkdir()
+    (bad / "a.pto").write_text("p f2 w300 h150 v360")
     (bad / "empty.jpg").touch()
     (bad / "text.jpg").write_text("not a picture")
     (bad / "shot.CR2").write_bytes(b"II*\0\x10\0\0\0CR\2\0" + bytes(100))
@@ -73,6 +76,7 @@ def check_refusal(command, here, line, status, message):
         ("stitch ?.png", "--output"),
         ("align ?.png -o p.jpg", "p.jpg: unknown project type"),
         ("render bad/text.jpg -o out.jpg", "text.jpg: not a project file"),
+        ("align bad/a.pto -o p.json", "a.pto: is a project, not a photo"),
         ("render bad -o out.jpg", "bad: cannot read it"),
         ("solve bad/text.jpg --noise-bound 1", "text.jpg: line 1"),
         ("batch nope -o out", "nope: is not a folder"),
@@ -128,13 +132,13 @@ def test_a_full_disk_leaves_the_earlier_result(here):
     assert contents(here) == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interruption_while_writing_leaves_the_earlier_result(here, stop):
     Path("out.tif").write_bytes(b"an earlier result")
     before = contents(here)
     with subprocess.Popen(
         [*LAUNCH, "stitch", "?.png", "-o", "out.tif", "--width", "30000"],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),  # a background job inherits "ignore"
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
@@ -146,3 +150,53 @@ def test_an_interruption_while_writing_leaves_the_earlier_result(here, stop):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 128 + stop
     assert contents(here) == before
+
+
+@pytest.fixture(params=["closed pipe", "full disk"])
+def dead_end(request):
+    """A file descriptor that takes nothing, and whether it is a pipe's."""
+    if request.param == "closed pipe":
+        reader, writer = os.pipe()
+        os.close(reader)
+    elif Path("/dev/full").exists():
+        writer = os.open("/dev/full", os.O_WRONLY)
+    else:
+        pytest.skip("/dev/full is absent")
+    yield writer, request.param == "closed pipe"
+    os.close(writer)
+
+
+def test_lost_messages_do_not_lose_the_picture(here, dead_end):
+    done = subprocess.run([*LAUNCH, "stitch", "?.png", "-o", "out.jpg", "--width", "200"], stderr=dead_end[0])
+    assert done.returncode == 0 and Image.open("out.jpg").width == 200
+
+
+def test_lost_results_are_one_line_or_the_status_of_a_closed_pipe(here, dead_end):
+    np.savetxt("pairs.csv", np.hstack([np.eye(3)] * 2))
+    line = [*LAUNCH, "solve", "pairs.csv", "--noise-bound", "0.1", "--json"]
+    done = subprocess.run(line, stdout=dead_end[0], stderr=subprocess.PIPE, text=True)
+    full = 2, "error: cannot write to standard output: No space left on device\n"
+    assert (done.returncode, done.stderr) == ((141, "") if dead_end[1] else full)
+
+
+def test_clarabel_says_so_where_it_is_not_installed(command, here, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    np.savetxt("pairs.csv", np.hstack([np.eye(3)] * 2))
+    check_refusal(
+        command,
+        here,
+        "solve pairs.csv --noise-bound 0.1 --solver clarabel",
+        2,
+        "clarabel needs CVXPY and Clarabel",
+    )
+
+
+def test_a_huge_text_file_is_refused_unread(command, here):
+    with Path("pairs.csv").open("wb") as file:
+        file.write(b"1,0,0,1,0,0\n" * 10_000)
+        file.truncate(270 * 10**6)
+    tracemalloc.start()
+    done = command("solve", "pairs.csv", "--noise-bound", "0.1")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert done.status == 2 and "is over the limit of 256 MB" in done.err and peak < 20e6
