@@ -37,6 +37,8 @@ class Image:
     """The frames of one exposure bracket share this number."""
     keep: np.ndarray | None = field(default=None, repr=False)
     """Where this photo must supply the panorama: uint8 of any resolution that spans it, 255 there, else 0."""
+    switched_off: int | None = None
+    """For a photo that someone left out: the panorama in which its camera stands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,8 @@ class Panorama:
     """A .pto file's canvas and crop. It holds for this `projection` only, and a `frame` takes its place."""
     certified_cameras: str | None = field(default=None, repr=False, compare=False)
     """The fingerprint of the cameras that `certified` is about, once `sealed` has tied it to them."""
+    transverse: bool = False
+    """With a `view`: whether a cylinder lies on its side, as for a vertical sweep."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """The report of a batch: a card for each folder, those that need a look first."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import fsencode
 from pathlib import Path
 from urllib.parse import quote
 
@@ -35,8 +35,12 @@ class Card:
 def write_index(path: Path, cards: Sequence[Card]) -> None:
     def link(target: Path) -> str | None:
         """Only downward, since a way up and down again would tell where the files are kept."""
-        here = path.parent.resolve()
-        return quote(fsencode(target.relative_to(here).as_posix())) if target.is_relative_to(here) else None
+        # A folder that is a symbolic link may lead down as it is named, or only once it is followed.
+        for spelt in (lambda folder: Path(os.path.abspath(folder)), Path.resolve):  # noqa: PTH100
+            here, there = spelt(path.parent), spelt(target.parent) / target.name
+            if there.is_relative_to(here):
+                return quote(os.fsencode(there.relative_to(here).as_posix()))
+        return None
 
     def told(card: Card) -> list[str]:
         return [without_folders(note, [card.folder]) for note in card.notes]

@@ -73,13 +73,21 @@ def seam_lines(joins: Joins) -> list[Line]:
     lines = []
     for owner in np.unique(owners[owners >= 0]).tolist():
         left, top, width, height = (2 * n for n in cv2.boundingRect((owners == owner).view(np.uint8)))
-        own = fine[top : top + height + 1, left : left + width + 1] == owner
-        region = cv2.dilate(own.view(np.uint8), square)
+        supplied = fine[top : top + height + 1, left : left + width + 1] == owner
+        region = cv2.dilate(supplied.view(np.uint8), square)
         for contour in cv2.findContours(region, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE, offset=(left, top))[0]:
             points = np.vstack([contour[:, 0], contour[:1, 0]]).astype(int)
             shared = highest_near[points[:, 1], points[:, 0]] > owner
             lines += [_simplified(run / 2, _SEAM_TOLERANCE) / size for run in _runs(points, shared)]
     return [line.round(_DIGITS).tolist() for line in lines]
+
+
+def owner_runs(owners: np.ndarray) -> dict[str, object]:
+    """A map of owners, as each run's owner and length in turn, row after row."""
+    flat = owners.ravel()
+    starts = np.flatnonzero(np.diff(flat, prepend=-2))
+    runs = np.column_stack([flat[starts], np.diff(starts, append=len(flat))])
+    return {"width": owners.shape[1], "height": owners.shape[0], "runs": runs.ravel().tolist()}
 
 
 def _shares(canvas: Canvas, points: np.ndarray) -> np.ndarray:

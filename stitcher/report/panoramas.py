@@ -4,17 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import numpy as np
-
-from stitcher.model.alignment import Alignment, Concern, Pair
+from stitcher.model.alignment import Alignment, Pair
 from stitcher.parallel import Progress, silent
 from stitcher.photos.photo import Photo
-from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.panorama import Rendered, Rendering
 from stitcher.report import layers
 from stitcher.report.matches import pair_matches
 from stitcher.report.names import photo_names, without_folders
 from stitcher.report.page import picture_url, write_page
+from stitcher.report.scene import scene_of
 from stitcher.report.thumbnails import cover_url, read_thumbnails
 from stitcher.report.verdict import Fact, headline, pair_facts, panorama_facts, sentence
 
@@ -33,7 +31,6 @@ class _Section:
     picture: str
     cover: str
     facts: list[Fact]
-    warnings: list[dict[str, object]]
     scene: dict[str, object]
     """What the scripts draw."""
 
@@ -52,9 +49,9 @@ def write_report(
     about_files: Iterable[str] = (),
 ) -> None:
     """`drawn` goes by index in the alignment. `about_files` are the warnings that belong to no panorama."""
-    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in drawn.items()})
+    alignment = alignment.as_drawn({index: picture.joins.warnings for index, picture in drawn.items()})
     images, names = alignment.images, photo_names(alignment)
-    sections = [_section(alignment, names, index, own) for index, own in drawn.items()]
+    sections = [_section(alignment, names, index, picture) for index, picture in drawn.items()]
     unplaced = [index for index, image in enumerate(images) if image.panorama is None]
     paired = {end for index in drawn for pair in _pairs(alignment, index) for end in (pair.a, pair.b)}
     thumbnails = read_thumbnails(alignment, sorted({*paired, *unplaced}), opened, progress)
@@ -70,7 +67,9 @@ def write_report(
     ]
     data = {
         "names": names,
-        "thumbnails": {index: asdict(own) for index, own in thumbnails.items() if index in paired},
+        "thumbnails": {
+            index: asdict(thumbnail) for index, thumbnail in thumbnails.items() if index in paired
+        },
         "scenes": [section.scene for section in sections],
     }
     write_page(
@@ -88,39 +87,20 @@ def write_report(
 def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: Drawn) -> _Section:
     canvas, pixels, pairs = drawn.canvas, drawn.reduced, _pairs(alignment, panorama)
     assert pixels is not None
-    warnings: list[dict[str, object]] = [
-        {
-            "message": sentence(without_folders(concern.message, alignment.paths)),
-            "photos": [names[index] for index in concern.photos],
-            "at": _marker(alignment, panorama, canvas, concern),
-        }
-        for concern in alignment.panoramas[panorama].warnings
-    ]
-    scene = {
+    name = drawn.path.name if isinstance(drawn, Rendered) else f"Panorama {panorama + 1}"
+    scene = scene_of(alignment, names, panorama, canvas, drawn.joins) | {
+        "name": name,
         "width": pixels.shape[1],
         "height": pixels.shape[0],
         "latitudes": layers.latitudes(canvas),
-        "photos": [_photo(alignment, index, canvas) for index in alignment.members(panorama)],
-        "seams": layers.seam_lines(drawn.joins),
-        "markers": [warning["at"] for warning in warnings],
         "pairs": [_pair(alignment, panorama, pair) for pair in pairs],
     }
-    name = drawn.path.name if isinstance(drawn, Rendered) else f"Panorama {panorama + 1}"
     facts = panorama_facts(alignment, panorama, canvas, pairs)
-    return _Section(name, picture_url(pixels), cover_url(pixels, _COVER_PIXELS), facts, warnings, scene)
+    return _Section(name, picture_url(pixels), cover_url(pixels, _COVER_PIXELS), facts, scene)
 
 
 def _pairs(alignment: Alignment, panorama: int) -> Sequence[Pair]:
     return [pair for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
-
-
-def _photo(alignment: Alignment, index: int, canvas: Canvas) -> dict[str, object]:
-    parts = alignment.images[index].camera.parts()
-    return {
-        "index": index,
-        "at": layers.position(canvas, _middle(alignment, index)),
-        "outline": [line for part in parts for line in layers.outline_lines(canvas, part)],
-    }
 
 
 def _pair(alignment: Alignment, panorama: int, pair: Pair) -> dict[str, object]:
@@ -132,18 +112,3 @@ def _pair(alignment: Alignment, panorama: int, pair: Pair) -> dict[str, object]:
         "facts": pair_facts(pair, alignment.panoramas[panorama].motion == "flat"),
         "matches": pair_matches(alignment, pair),
     }
-
-
-def _marker(alignment: Alignment, panorama: int, canvas: Canvas, concern: Concern) -> list[float] | None:
-    """Where it shows, or else on the first of its photos. None for a warning about the whole panorama."""
-    members = alignment.members(panorama)
-    placed = [index for index in concern.photos if index in members]
-    if concern.direction is None and len(placed) in (0, len(members)):
-        return None
-    ray = _middle(alignment, placed[0]) if concern.direction is None else np.array(concern.direction)
-    return np.clip(layers.position(canvas, ray), 0, 1).tolist()
-
-
-def _middle(alignment: Alignment, index: int) -> np.ndarray:
-    """The world ray through the middle of what a photo shows."""
-    return layers.rays_across(alignment.images[index].camera.parts()[0])[1]

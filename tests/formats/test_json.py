@@ -64,6 +64,7 @@ def saved_and_loaded(alignment, folder):
         {"frame": (0.1, 0.2, 0.9, 1.0)},
         {"stretch": True},
         {"fill": True},
+        {"transverse": True},
         {"extent": Extent((-0.5, -0.1, 0.3, 0.2), 400, 150)},
     ],
 )

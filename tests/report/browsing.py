@@ -52,9 +52,16 @@ class Tab:
 
     def pinch(self, start, end):
         """Two fingers, each so far from the middle."""
+        self._touch([[(-reach, 0), (reach, 0)] for reach in (start, end)])
+
+    def swipe(self, start, end):
+        self._touch([[point] for point in np.linspace(start, end, 5).tolist()])
+
+    def _touch(self, moments):
+        """Each moment has a point for each finger."""
         (x, y), session = self.box()[0], self.page.context.new_cdp_session(self.page)
-        for kind, reaches in (("Start", [-start, start]), ("Move", [-end, end]), ("End", [])):
-            fingers = [{"x": x + reach, "y": y, "id": number} for number, reach in enumerate(reaches)]
+        for kind, points in (("Start", moments[0]), *(("Move", later) for later in moments[1:]), ("End", [])):
+            fingers = [{"x": x + u, "y": y + v, "id": number} for number, (u, v) in enumerate(points)]
             session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers})
 
     def texts(self, selector):

@@ -1,5 +1,6 @@
 """Reports in real Chromium. The scene has a red landmark in a known direction."""
 
+import re
 import shutil
 
 import cv2
@@ -93,7 +94,7 @@ def test_a_warning_takes_the_view_to_its_place(visit, ring):
     tab.drag((250, 0), (-250, 0))
     tab.page.get_by_role("button", name="Show").click()
     assert landmark(tab) == near((0, 0), 4)
-    assert tab.texts("#callout") == ["Look at <b>this</b>."]
+    assert tab.texts("#callout") == ["photo 0, photo 1: Look at <b>this</b>."]
     assert tab.box("#markers button")[0][0] == pytest.approx(tab.box()[0][0], abs=1)
     tab.page.get_by_label("Warnings").uncheck()
     tab.settle()
@@ -145,6 +146,71 @@ def test_on_a_phone_it_fits_is_dark_pinches_and_fills_the_screen(visit, pair):
     assert tab.box()[1][1] > 400
 
 
+LABELS = """const canvas = CanvasRenderingContext2D.prototype, { clearRect, fillText } = canvas;
+canvas.clearRect = function (...box) { labels = []; clearRect.apply(this, box); };
+canvas.fillText = function (...call) { labels.push(call); fillText.apply(this, call); };
+"""
+
+
+@pytest.mark.parametrize("page", ["pair", "sphere"])
+def test_each_name_stands_where_its_photo_supplies_the_picture_at_any_zoom(visit, page, request):
+    tab = visit(request.getfixturevalue(page), before=LABELS)
+    tab.page.get_by_label("Photos", exact=True).check()
+    for least in (2, 1):
+        tab.settle()
+        labels = tab.page.evaluate("labels")
+        assert len(labels) >= least
+        for name, x, y in labels:
+            tab.page.mouse.move(*tab.box()[0] + (x, y - 1))
+            assert tab.texts("#owner") == [name]
+        tab.wheel((-150, 60), -3000)
+
+
+def test_the_photo_under_a_finger_is_named(visit, pair):
+    tab = visit(pair, width=360, has_touch=True)
+    for offset, name in ((-130, "photo 0"), (130, "photo 1")):
+        tab.page.touchscreen.tap(*tab.box()[0] + (offset, 0))
+        assert tab.page.locator("#owner").is_visible() and tab.texts("#owner") == [name]
+
+
+def test_the_keys_work_on_opening_and_after_the_toolbar_and_a_button_goes_back(visit, pair):
+    tab = visit(pair)
+    start = landmark(tab)
+    tab.page.keyboard.press("+")
+    assert landmark(tab) == near(1.5 * start)
+    tab.page.get_by_label("Warnings").click()
+    tab.page.keyboard.press("-")
+    assert landmark(tab) == near(start)
+    tab.page.get_by_label("Zoom in").click()
+    tab.page.keyboard.press("ArrowRight")
+    assert landmark(tab) == near(1.5 * start - (80, 0))
+    tab.page.get_by_label("First view").click()
+    assert landmark(tab) == near(start)
+
+
+def test_on_a_phone_a_tall_picture_lets_the_page_scroll_until_it_is_zoomed(visit, tmp_path):
+    tab = visit(report_of([(20, -15), (20, 15)], tmp_path / "tall.html"), width=360, has_touch=True)
+    tab.pinch(40, 100)
+    tab.swipe((0, 80), (0, -80))
+    assert tab.page.evaluate("scrollY") == 0
+    tab.page.get_by_label("First view").click()
+    tab.swipe((0, 80), (0, -80))
+    tab.page.wait_for_function("() => scrollY > 50")
+
+
+def test_on_a_phone_buttons_fit_a_finger_and_long_names_keep_their_ends(visit, sweep_folder, tmp_path):
+    for photo in sweep_folder.glob("*.png"):
+        photo.rename(photo.with_stem(f"{'Summer holiday in the mountains ' * 3}{photo.stem}"))
+    stitcher.stitch(sweep_folder, report=tmp_path / "r.html")
+    tab = visit(tmp_path / "r.html", width=360, has_touch=True)
+    for control in tab.page.locator(":is(button, select, input):visible").all():
+        assert min(control.bounding_box()[side] for side in ("width", "height")) >= 44
+    for caption in tab.page.locator("#matches text").all():
+        box = caption.bounding_box()
+        assert re.search(r"… ?.* [012]\.png$", caption.text_content()) and box["x"] + box["width"] < 360
+    assert all(len(option) < 32 and option.count(".png") == 2 for option in tab.texts("#pair option"))
+
+
 def test_the_verdict_and_the_evidence_of_several_panoramas(visit, command, sweep, sweep_folder, tmp_path):
     Pillow.open(sweep_folder / "0.png").save(sweep_folder / HOSTILE, quality=95)
     (sweep_folder / "0.png").unlink()
@@ -175,6 +241,7 @@ def test_the_verdict_and_the_evidence_of_several_panoramas(visit, command, sweep
     first = tab.pixels()
     tab.page.get_by_role("button", name="out-2.jpg").click()
     assert not np.array_equal(tab.pixels(), first)
+    assert tab.texts("#evidence h2") == ["The evidence for out-2.jpg"]
     assert [name.partition(". ")[2] for name in tab.texts("#matches text")] == ["other0.png", "other1.png"]
 
 

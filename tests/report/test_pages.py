@@ -17,6 +17,7 @@ from PIL.ExifTags import GPS, IFD
 import stitcher
 from stitcher import Alignment, Image, InputError, Panorama
 from stitcher.model.alignment import Concern
+from stitcher.report.folders import Card, Cover, write_index
 from stitcher.report.names import photo_names, without_folders
 from tests.rendering.views import PAIR, tripod, views
 
@@ -27,7 +28,7 @@ def data_of(page):
 
 def pictures_of(page):
     found = re.findall(r"data:image/jpeg;base64,([\w+/=]+)", page.read_text())
-    return [Pillow.open(io.BytesIO(base64.b64decode(own))) for own in found]
+    return [Pillow.open(io.BytesIO(base64.b64decode(text))) for text in found]
 
 
 def known_pair():
@@ -46,12 +47,12 @@ def test_the_page_holds_no_position_and_no_folder(command, sweep, tmp_path):
     done = command("stitch", folder, "-o", folder / "p.png", "--save-project", project, "--report", page)
     assert done.status == 0 and f"Wrote {page}" in done.err
     assert "secret" not in page.read_text() and data_of(page)["names"] == ["0.jpg", "1.jpg", "2.jpg"]
-    assert len(pictures_of(page)) == 4 and not any(own.getexif() for own in pictures_of(page))
+    assert len(pictures_of(page)) == 4 and not any(picture.getexif() for picture in pictures_of(page))
 
     # Each inlier that is drawn is one point of the scene, by the true cameras.
     assert command("render", project, "-o", folder / "p.png", "--report", folder / "again.html").status == 0
-    for own, least in ((page, 100), (folder / "again.html", 20)):
-        pair = data_of(own)["scenes"][0]["pairs"][0]
+    for report, least in ((page, 100), (folder / "again.html", 20)):
+        pair = data_of(report)["scenes"][0]["pairs"][0]
         pixels = np.array(pair["matches"]["inliers"]) / 1000 * [320, 240, 320, 240] - 0.5
         a, b = sweep.cameras[pair["a"]], sweep.cameras[pair["b"]]
         seen = b.pixels(a.bearings(pixels[:, :2]) @ a.world_from_camera.T @ b.world_from_camera)
@@ -109,3 +110,16 @@ def test_no_folder_survives_in_a_message(folders, windows):
     path = "\\".join(["C:", *folders, "a.jpg"]) if windows else "/".join(["", *folders, "a.jpg"])
     told = without_folders(f"1/2 and/or 3 / 4 of {path} and {path}: give --no-crop", [])
     assert told == "1/2 and/or 3 / 4 of a.jpg and a.jpg: give --no-crop"
+
+
+@pytest.mark.parametrize(
+    ("index", "link"),
+    [("out/index.html", "a.jpg"), ("index.html", "out/a.jpg"), ("disk/index.html", "pictures/a.jpg")],
+)
+def test_a_batchs_index_links_through_a_symbolic_link(tmp_path, index, link):
+    (tmp_path / "disk" / "pictures").mkdir(parents=True)
+    (tmp_path / "out").symlink_to(tmp_path / "disk" / "pictures")
+    write_index(
+        tmp_path / index, [Card("a", tmp_path, [Cover(tmp_path / "out" / "a.jpg", "data:,", "")], [])]
+    )
+    assert f'href="{link}"' in (tmp_path / index).read_text()

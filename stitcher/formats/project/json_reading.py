@@ -71,6 +71,7 @@ def _panorama(entry: Record, images: int) -> Panorama:
         frame=frame,
         stretch=entry.flag("stretch"),
         fill=entry.flag("fill"),
+        transverse=entry.flag("transverse"),
         extent=_extent(Record(entry.fields["extent"], f"{entry.name}.extent"))
         if entry.has("extent")
         else None,
@@ -103,6 +104,7 @@ def _concern(entry: Record, images: int) -> Concern:
 def _image(entry: Record, folder: Path, panoramas: int, masks: list[np.ndarray]) -> Image:
     size = entry.index("width", 1, MAX_PHOTO_SIDE), entry.index("height", 1, MAX_PHOTO_SIDE)
     left_out = entry.fields.get("panorama", 0) is None
+    is_off = left_out and entry.has("switched_off") and entry.has("K")
     return Image(
         source=named_path(entry.get("path", str), folder),
         camera=Camera.centred(*size, max(size)) if left_out and not entry.has("K") else _camera(entry, *size),
@@ -112,6 +114,7 @@ def _image(entry: Record, folder: Path, panoramas: int, masks: list[np.ndarray])
         frame=entry.index("frame", 0, 2**31) if entry.has("frame") else None,
         bracket=entry.index("bracket", 0, MAX_PHOTOS) if entry.has("bracket") else None,
         keep=masks[entry.index("keep", 0, len(masks) - 1)] if entry.has("keep") else None,
+        switched_off=entry.index("switched_off", 0, panoramas - 1) if is_off else None,
     )
 
 

@@ -30,6 +30,7 @@ def to_json(alignment: Alignment, folder: Path) -> str:
             "panorama": image.panorama,
             **_present(reason=image.reason, frame=image.frame, bracket=image.bracket),
             **_present(mask=numbers.get(id(image.mask)), keep=numbers.get(id(image.keep))),
+            **_present(switched_off=image.switched_off),
             "lens": image.camera.lens,
             **_saved(image.camera),
             **_present(mosaic_from_photo=transforms.get(index)),
@@ -67,6 +68,7 @@ def _panorama(panorama: Panorama) -> dict[str, object]:
         "warnings": list(map(asdict, panorama.warnings)),
         "stretch": panorama.stretch or None,
         "fill": panorama.fill or None,
+        "transverse": panorama.transverse or None,
         "extent": panorama.extent and panorama.extent._asdict(),
     }
     return _present(**entry)
@@ -86,7 +88,8 @@ def _oldest_format(alignment: Alignment) -> int:
     """The oldest format whose readers draw this project rightly."""
     images, panoramas = alignment.images, alignment.panoramas
     if any(image.keep is not None for image in images) or any(
-        panorama.frame or panorama.stretch or panorama.fill or panorama.extent for panorama in panoramas
+        panorama.frame or panorama.stretch or panorama.fill or panorama.extent or panorama.transverse
+        for panorama in panoramas
     ):
         return 3
     has_plain_images = all(

@@ -1,5 +1,9 @@
 // The report of a comparison: the slider, and the choice of a rival and of whose matches to see.
 
+import { byId, onWidthChange } from "./common.js";
+import { data } from "./data.js";
+import { drawMatches } from "./matches.js";
+
 const wipe = byId("wipe");
 const chosen = (group) => document.querySelector(`[name="${group}"]:checked`).value;
 

@@ -1,6 +1,15 @@
 // The choice of a pair, in the graph or from the list, and what is then shown of it.
 
-class Evidence {
+import { byId, html, onWidthChange, shortened, textWidth } from "./common.js";
+import { data } from "./data.js";
+import { Graph, pairName, photoName, stepBetween } from "./graph.js";
+import { drawMatches } from "./matches.js";
+
+const LIST_SIZE = 15;
+/** What the list's padding, its arrow and the word between two names take of its width. */
+const LIST_TRIM = 76;
+
+export class Evidence {
   list = byId("pair");
   graph = new Graph((position) => this.#choose(position));
 
@@ -15,13 +24,16 @@ class Evidence {
   show(scene, pictureUrl) {
     Object.assign(this, { scene, pictureUrl });
     byId("evidence").hidden = scene.pairs.length === 0;
-    this.list.replaceChildren(...scene.pairs.map((pair) => new Option(pairName(pair))));
+    byId("evidence-name").textContent = scene.name;
     const supports = scene.pairs.map((pair) => pair.support);
     this.#draw(supports.indexOf(Math.min(...supports)));
   }
 
   #draw(position) {
     if (this.scene.pairs.length === 0) return;
+    const fits = (name) => textWidth(name, LIST_SIZE) < (this.list.clientWidth - LIST_TRIM) / 2;
+    const options = this.scene.pairs.map((pair) => new Option(pairName(pair, (name) => shortened(name, fits))));
+    this.list.replaceChildren(...options);
     this.graph.draw(this.scene, this.pictureUrl);
     this.#choose(position);
   }

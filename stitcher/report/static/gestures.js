@@ -1,7 +1,7 @@
 // Dragging, pinching, the wheel and the keys are all one move: from a point, to a point, by a factor.
 
-const MIDDLE = [0, 0];
-const ZOOM_STEP = 1.5;
+export const MIDDLE = [0, 0];
+export const ZOOM_STEP = 1.5;
 const KEY_STEP = 80;
 
 const KEY_MOVES = {
@@ -14,14 +14,22 @@ const KEY_MOVES = {
   "-": [MIDDLE, 1 / ZOOM_STEP],
 };
 
-/** Calls `move(from, to, factor)`, which tells whether the scale changed. `keys` has further actions. */
-function listenForGestures(stage, move, keys) {
-  const pointers = new Map();
+/** Where an event is, from the middle of the stage. */
+export function pointIn(stage, event) {
+  const { left, top, width, height } = stage.getBoundingClientRect();
+  return [event.clientX - left - width / 2, event.clientY - top - height / 2];
+}
 
-  function pointOf(event) {
-    const { left, top, width, height } = stage.getBoundingClientRect();
-    return [event.clientX - left - width / 2, event.clientY - top - height / 2];
-  }
+/**
+ * Calls `move(from, to, factor)`, which tells whether the scale changed.
+ *
+ * `grab(point, event)` may take a press of the main button or of one finger for itself, by returning a drag:
+ * an object with `move(point)`, `end(point)` and `cancel()`. A second finger cancels it, and pinches.
+ */
+export function listenForGestures(stage, move, grab = () => null) {
+  const pointers = new Map();
+  const pointOf = (event) => pointIn(stage, event);
+  let drag = null;
 
   /** The middle of the first two pointers, and how far apart they are. */
   function grip() {
@@ -33,8 +41,10 @@ function listenForGestures(stage, move, keys) {
   }
 
   stage.addEventListener("pointerdown", (event) => {
-    if (event.button !== 0 || event.target !== stage) return;
+    if (event.button > 1 || event.target !== stage) return;
     stage.setPointerCapture(event.pointerId);
+    drag?.cancel();
+    drag = event.button === 0 && pointers.size === 0 ? grab(pointOf(event), event) : null;
     pointers.set(event.pointerId, pointOf(event));
   });
 
@@ -43,14 +53,18 @@ function listenForGestures(stage, move, keys) {
     const before = grip();
     pointers.set(event.pointerId, pointOf(event));
     const after = grip();
-    move(before.middle, after.middle, after.spread / before.spread);
+    if (drag) drag.move(after.middle);
+    else move(before.middle, after.middle, after.spread / before.spread);
   });
 
   for (const type of ["pointerup", "pointercancel"]) {
-    stage.addEventListener(type, (event) => pointers.delete(event.pointerId));
+    stage.addEventListener(type, (event) => {
+      if (!pointers.delete(event.pointerId)) return;
+      if (type === "pointerup") drag?.end(pointOf(event));
+      else drag?.cancel();
+      drag = null;
+    });
   }
-
-  stage.addEventListener("dblclick", (event) => move(pointOf(event), pointOf(event), 2));
 
   stage.addEventListener(
     "wheel",
@@ -63,9 +77,13 @@ function listenForGestures(stage, move, keys) {
     },
     { passive: false },
   );
+}
 
-  stage.addEventListener("keydown", (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey) return;
+/** The keys that move, and further actions in `keys`, while the focus is in `root` and is not typing. */
+export function listenForKeys(root, move, keys) {
+  root.addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
+    if (event.target.matches("select, input:not([type=checkbox])")) return;
     if (event.key in KEY_MOVES) move(MIDDLE, ...KEY_MOVES[event.key]);
     else if (event.key in keys) keys[event.key]();
     else return;

@@ -1,5 +1,8 @@
 // The graph of photos, laid over the panorama: each photo stands where its middle lies.
 
+import { byId, clamp, filled, svg } from "./common.js";
+import { data } from "./data.js";
+
 const NODE_RADIUS = 12;
 const GRAPH_MARGIN = 28;
 /** The graph grows, and scrolls, until a typical pair is this long. */
@@ -10,7 +13,7 @@ const GRAPH_HEIGHT = 460;
 const LARGEST_GRAPH = 4000;
 const MOST_SPIRAL = 30;
 
-class Graph {
+export class Graph {
   root = byId("graph");
 
   /** `choose` is called with the position of a pair among the scene's. */
@@ -46,7 +49,7 @@ class Graph {
         const parts = [
           svg("title", {}, data.names[index]),
           circle,
-          svg("text", { x, y }, OWN_NUMBERS?.[index] ?? index + 1),
+          svg("text", { x, y }, NUMBERS_IN_NAMES?.[index] ?? index + 1),
         ];
         return [index, this.#chooser("node", parts, () => this.#nextPairOf(index))];
       }),
@@ -67,10 +70,10 @@ class Graph {
   mark(position) {
     this.chosen = position;
     const { a, b } = this.scene.pairs[position];
-    this.links.forEach((link, own) => link.classList.toggle("chosen", own === position));
+    this.links.forEach((link, index) => link.classList.toggle("chosen", index === position));
     this.nodes.forEach((node, index) => node.classList.toggle("chosen", index === a || index === b));
     for (const index of [b, a]) {
-      const [frame, node] = [this.root, this.nodes.get(index)].map((own) => own.getBoundingClientRect());
+      const [frame, node] = [this.root, this.nodes.get(index)].map((element) => element.getBoundingClientRect());
       const beyond = (start, end) =>
         clamp(0, node[end] - frame[end] + GRAPH_MARGIN, node[start] - frame[start] - GRAPH_MARGIN);
       this.root.scrollBy(beyond("left", "right"), beyond("top", "bottom"));
@@ -101,10 +104,10 @@ class Graph {
 
   /** Clicking a photo again and again goes through its pairs. */
   #nextPairOf(index) {
-    const own = this.scene.pairs.flatMap(({ a, b }, position) =>
+    const positions = this.scene.pairs.flatMap(({ a, b }, position) =>
       a === index || b === index ? [position] : [],
     );
-    return own.find((position) => position > this.chosen) ?? own[0] ?? this.chosen;
+    return positions.find((position) => position > this.chosen) ?? positions[0] ?? this.chosen;
   }
 
   #chooser(className, parts, position) {
@@ -115,7 +118,7 @@ class Graph {
 }
 
 /** From one place to another, the short way round a ring. */
-function stepBetween(scene, from, to) {
+export function stepBetween(scene, from, to) {
   const x = to[0] - from[0];
   return [scene.latitudes ? x - Math.round(x) : x, to[1] - from[1]];
 }
@@ -126,7 +129,7 @@ function spreadOut(places, size) {
   for (const [index, place] of places) {
     const [x, y] = place.map((share, axis) => share * size[axis]);
     const isTaken = ([u, v]) =>
-      [...points.values()].some((own) => Math.hypot(own[0] - u, own[1] - v) < 2 * NODE_RADIUS);
+      [...points.values()].some((taken) => Math.hypot(taken[0] - u, taken[1] - v) < 2 * NODE_RADIUS);
     let point = [x, y];
     for (let angle = 1; isTaken(point) && angle < MOST_SPIRAL; angle++) {
       point = [x + 2 * angle * Math.sin(angle), y + 2 * angle * Math.cos(angle)];
@@ -152,12 +155,15 @@ function arcBetween(from, to, points) {
 }
 
 /** The last three digits in each photo's name, if they tell the photos apart. Otherwise they are counted. */
-const OWN_NUMBERS = (() => {
+const NUMBERS_IN_NAMES = (() => {
   const numbers = data.names.map((name) => name.replace(/\.\w+$/, "").match(/(\d{1,3})\D*$/)?.[1]);
   return numbers.every(Boolean) && new Set(numbers).size === numbers.length ? numbers : null;
 })();
 
-const photoName = (index) => (OWN_NUMBERS ? "" : `${index + 1}. `) + data.names[index];
+export const photoName = (index) => (NUMBERS_IN_NAMES ? "" : `${index + 1}. `) + data.names[index];
 
-const pairName = ({ a, b }) =>
-  a === b ? `The two lenses of ${data.names[a]}` : `${photoName(a)} and ${photoName(b)}`;
+/** `shorten` may make each name fit. */
+export const pairName = ({ a, b }, shorten = (name) => name) =>
+  a === b
+    ? `The two lenses of ${shorten(data.names[a])}`
+    : `${shorten(photoName(a))} and ${shorten(photoName(b))}`;

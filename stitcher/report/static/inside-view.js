@@ -1,12 +1,15 @@
 // Axes here are x right, y up, z forward. Longitude 0 is the middle of the picture.
 
+import { clamp } from "./common.js";
+import { MOST_ENLARGEMENT } from "./flat-view.js";
+
 /** The widest view, across and upward, as tangents of half of it: more would stretch the corners. */
 const WIDEST = [Math.tan((52 * Math.PI) / 180), Math.tan((45 * Math.PI) / 180)];
 /** An edge of the picture at a higher latitude than this is a pole, which the view may pass over. */
 const POLE = Math.PI / 2 - 1e-3;
 
 /** The unit ray to a place of a scene that goes all round. */
-function rayTo({ latitudes }, [x, y]) {
+export function rayTo({ latitudes }, [x, y]) {
   const rows = latitudes.length - 1;
   const row = clamp(Math.floor(y * rows), 0, rows - 1);
   const latitude = latitudes[row] + (y * rows - row) * (latitudes[row + 1] - latitudes[row]);
@@ -19,7 +22,7 @@ function rayTo({ latitudes }, [x, y]) {
 }
 
 /** A ring or a sphere, as an upright pinhole camera at its centre sees it. */
-class InsideView {
+export class InsideView {
   yaw = 0;
   pitch = 0;
   scale = 0;
@@ -75,6 +78,17 @@ class InsideView {
     const [x, y, z] = rayTo(this.scene, place);
     const [right, up, forward] = this.axes.map((axis) => axis[0] * x + axis[1] * y + axis[2] * z);
     return forward > 0.1 ? [(this.focal * right) / forward, (-this.focal * up) / forward] : null;
+  }
+
+  placeAt([right, down]) {
+    const seen = [right, -down, this.focal];
+    const [x, y, z] = [0, 1, 2].map((n) => this.axes.reduce((sum, axis, row) => sum + axis[n] * seen[row], 0));
+    const latitude = Math.atan2(y, Math.hypot(x, z));
+    const { latitudes } = this.scene;
+    const rows = latitudes.length - 1;
+    const row = clamp(latitudes.findLastIndex((edge) => edge >= latitude), 0, rows - 1);
+    const within = (latitude - latitudes[row]) / (latitudes[row + 1] - latitudes[row]);
+    return [Math.atan2(x, z) / (2 * Math.PI) + 0.5, (row + within) / rows];
   }
 
   move(from, to, factor, stage) {

@@ -1,19 +1,26 @@
 // The lines and names that lie over the picture.
 
+import { fitCanvas, shortened, textWidth } from "./common.js";
+import { Owners } from "./owners.js";
+
 const OUTLINE_COLOUR = "#7fd4ff";
 const SEAM_COLOUR = "#ff5fa8";
 /** In shares of the picture. A line that is straight on the picture bends when seen from inside. */
 const LONGEST_STEP = 1 / 200;
+const LABEL_SIZE = 12;
 const LABEL_HEIGHT = 20;
+const WIDEST_LABEL = 130;
 
-class Layers {
-  constructor(canvas) {
+export class Layers {
+  /** `names` are those of the photos, by index. */
+  constructor(canvas, names) {
+    this.names = names;
     this.context = canvas.getContext("2d");
   }
 
   load(scene) {
     const prepared = (lines) => (scene.latitudes ? lines.map(subdivided) : lines);
-    this.photos = scene.photos;
+    this.owners = new Owners(scene.owners);
     this.outlines = prepared(scene.photos.flatMap((photo) => photo.outline));
     this.seams = prepared(scene.seams);
   }
@@ -25,13 +32,13 @@ class Layers {
     context.resetTransform();
     context.clearRect(0, 0, canvas.width, canvas.height);
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, canvas.width / 2, canvas.height / 2);
-    if (photos) this.#stroke(this.outlines, view, OUTLINE_COLOUR);
-    if (seams) this.#stroke(this.seams, view, SEAM_COLOUR);
+    if (photos) this.stroke(this.outlines, view, OUTLINE_COLOUR);
+    if (seams) this.stroke(this.seams, view, SEAM_COLOUR);
     if (photos) this.#label(view, stage);
   }
 
   /** With a dark rim, to show on any picture. */
-  #stroke(lines, view, colour) {
+  stroke(lines, view, colour) {
     const path = new Path2D();
     for (const line of lines) {
       let previous = null;
@@ -50,24 +57,26 @@ class Layers {
     }
   }
 
-  /** A name that would cover another waits for a closer view. */
+  /** Each name stands in the region that its photo supplies. One with no room waits for a closer view. */
   #label(view, stage) {
     const { context } = this;
-    Object.assign(context, {
-      font: "12px system-ui, sans-serif",
-      textAlign: "center",
-      textBaseline: "middle",
-    });
+    const font = `${LABEL_SIZE}px ${getComputedStyle(document.body).fontFamily}`;
+    Object.assign(context, { font, textAlign: "center", textBaseline: "middle" });
     const placed = [];
-    for (const photo of this.photos) {
-      const point = view.pointOf(photo.at.map((share) => clamp(share, 0.03, 0.97)));
-      if (!point || point.some((offset, axis) => Math.abs(offset) > stage[axis] / 2)) continue;
-      const name = data.names[photo.index];
+    // Small regions have the least choice, so they go first.
+    for (const [photo, points] of [...this.owners.regions(view, stage)].reverse()) {
+      const name = shortened(this.names[photo], (text) => textWidth(text, LABEL_SIZE) < WIDEST_LABEL);
+      const width = textWidth(name, LABEL_SIZE) + 12;
+      const isFree = ([x, y]) =>
+        Math.abs(x) <= (stage[0] - width) / 2 &&
+        Math.abs(y) <= (stage[1] - LABEL_HEIGHT) / 2 &&
+        placed.every(
+          (other) =>
+            Math.abs(other.x - x) >= (other.width + width) / 2 || Math.abs(other.y - y) >= LABEL_HEIGHT,
+        );
+      const point = points.find(isFree);
+      if (!point) continue;
       const [x, y] = point;
-      const width = context.measureText(name).width + 12;
-      const covers = (other) =>
-        Math.abs(other.x - x) < (other.width + width) / 2 && Math.abs(other.y - y) < LABEL_HEIGHT;
-      if (placed.some(covers)) continue;
       placed.push({ x, y, width });
       context.fillStyle = "#17191dcc";
       context.beginPath();

@@ -1,6 +1,9 @@
 // Two photos with their matches: side by side, or one above the other on a phone.
 
+import { byId, shortened, svg, textWidth } from "./common.js";
+
 const PHOTO_GAP = 12;
+const CAPTION_SIZE = 13;
 const CAPTION_HEIGHT = 28;
 const TALLEST_PHOTO = 480;
 const NARROW = 560;
@@ -9,7 +12,7 @@ const NARROW = 560;
  * Each photo has a name, a url, a width and a height. A match is x and y in the first and then in the
  * second, in thousandths. `swapped` puts the second photo first.
  */
-function drawMatches(photos, { inliers, outliers, note }, swapped = false) {
+export function drawMatches(photos, { inliers, outliers, note }, swapped = false) {
   const figure = byId("matches");
   const { boxes, height } = photoBoxes(swapped ? [...photos].reverse() : photos, figure.clientWidth);
   if (swapped) boxes.reverse();
@@ -34,9 +37,9 @@ function drawMatches(photos, { inliers, outliers, note }, swapped = false) {
     ),
     ...boxes.map(({ x, y, width, height }, side) =>
       svg(
-        "svg",
-        { x, y: y + height, width, height: CAPTION_HEIGHT },
-        svg("text", { y: 18 }, photos[side].name),
+        "text",
+        { x, y: y + height + 18 },
+        shortened(photos[side].name, (name) => textWidth(name, CAPTION_SIZE) <= width),
       ),
     ),
     svg("path", { class: "joins inliers", d: joins(inliers) }),

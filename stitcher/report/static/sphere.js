@@ -1,5 +1,9 @@
 // Draws an InsideView with WebGL: the picture lies on a mesh of its own rows, whatever its projection.
 
+import { fitCanvas } from "./common.js";
+import { rayTo } from "./inside-view.js";
+import { loadTexture, useProgram } from "./webgl.js";
+
 const COLUMNS = 256;
 
 const VERTEX_SHADER = `#version 300 es
@@ -23,7 +27,7 @@ const FRAGMENT_SHADER = `#version 300 es
     colour = texture(picture, place);
   }`;
 
-class Sphere {
+export class Sphere {
   /** Null where the browser has no WebGL. */
   static on(canvas) {
     const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, depth: false });
@@ -32,18 +36,7 @@ class Sphere {
 
   constructor(gl) {
     this.gl = gl;
-    this.program = gl.createProgram();
-    for (const [kind, source] of [
-      [gl.VERTEX_SHADER, VERTEX_SHADER],
-      [gl.FRAGMENT_SHADER, FRAGMENT_SHADER],
-    ]) {
-      const shader = gl.createShader(kind);
-      gl.shaderSource(shader, source);
-      gl.compileShader(shader);
-      gl.attachShader(this.program, shader);
-    }
-    gl.linkProgram(this.program);
-    gl.useProgram(this.program);
+    this.program = useProgram(gl, VERTEX_SHADER, FRAGMENT_SHADER);
 
     gl.bindBuffer(gl.ARRAY_BUFFER, gl.createBuffer());
     gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, gl.createBuffer());
@@ -66,7 +59,7 @@ class Sphere {
     for (let row = 0; row <= rows; row++) {
       for (let column = 0; column <= COLUMNS; column++) {
         const place = [column / COLUMNS, row / rows];
-        const [here, below] = [row, row + 1].map((own) => own * (COLUMNS + 1) + column);
+        const [here, below] = [row, row + 1].map((edge) => edge * (COLUMNS + 1) + column);
         vertices.push(...rayTo(scene, place), ...place);
         if (row < rows && column < COLUMNS) triangles.push(here, below, here + 1, here + 1, below, below + 1);
       }
@@ -75,8 +68,7 @@ class Sphere {
     gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(vertices), gl.STATIC_DRAW);
     gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint16Array(triangles), gl.STATIC_DRAW);
 
-    const texture = shrunkTo(gl.getParameter(gl.MAX_TEXTURE_SIZE), picture);
-    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, gl.RGBA, gl.UNSIGNED_BYTE, texture);
+    loadTexture(gl, picture);
     gl.generateMipmap(gl.TEXTURE_2D);
   }
 
@@ -91,14 +83,4 @@ class Sphere {
     );
     gl.drawElements(gl.TRIANGLES, this.corners, gl.UNSIGNED_SHORT, 0);
   }
-}
-
-/** An image, or a copy of it with no side over `most`. */
-function shrunkTo(most, image) {
-  const sides = [image.naturalWidth, image.naturalHeight];
-  if (Math.max(...sides) <= most) return image;
-  const [width, height] = sides.map((side) => Math.min(side, most));
-  const copy = html("canvas", { width, height });
-  copy.getContext("2d").drawImage(image, 0, 0, width, height);
-  return copy;
 }
