@@ -8,7 +8,7 @@ import OpenEXR
 
 import stitcher
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.panorama import Rendering
+from stitcher.rendering.output import Rendering
 from tests.brackets.shooting import gamma, punchy, room, save, shoot, srgb, stops_off, true_light
 from tests.scenes import cameras_at, ring
 

@@ -17,7 +17,7 @@ from stitcher.photos.finding import Source, find_photos, input_files
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import with_photos
 from stitcher.pipeline import align_photos, write_panoramas
-from stitcher.rendering.panorama import Rendering
+from stitcher.rendering.output import Rendering
 from stitcher.report.page import check_report
 from stitcher.report.panoramas import viewer_pixels, write_report
 from stitcher.wording import left_out_lines, warning_line

@@ -23,7 +23,7 @@ from stitcher.pairs.solving import find_rotations
 from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.finding import input_files
 from stitcher.photos.photo import Photo
-from stitcher.rendering.panorama import Rendered, Rendering
+from stitcher.rendering.output import Rendered, Rendering
 from stitcher.review.checks import review
 from stitcher.survey.drafting import draft_lenses
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stitcher.model.alignment import Alignment, Concern
-from stitcher.rendering.panorama import Rendered
+from stitcher.rendering.output import Rendered
 
 _MOST_NAMES = 6
 _MUCH_DISCARDED = 0.3  # a hand-held row loses a tenth to a quarter along its ragged edges

@@ -8,7 +8,7 @@ import numpy as np
 import stitcher
 from stitcher.geometry import rotations
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.panorama import Rendering
+from stitcher.rendering.output import Rendering
 from tests.spoiling import IN_FRONT, SPOILT, TRUE
 
 MOST_MISS_PX = 1.5

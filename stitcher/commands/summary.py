@@ -13,7 +13,7 @@ from stitcher.commands.console import print_json, say, table
 from stitcher.model.alignment import Alignment, Concern
 from stitcher.model.errors import NoPanoramaError, StitchWarning
 from stitcher.model.options import TellOptions
-from stitcher.rendering.panorama import Rendered
+from stitcher.rendering.output import Rendered
 from stitcher.wording import (
     crop_notes,
     left_out_lines,

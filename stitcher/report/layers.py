@@ -11,7 +11,7 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import outline
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.joining import Joins
+from stitcher.rendering.compose.composition import Joins
 
 Line = list[list[float]]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from stitcher.model.alignment import Alignment, Pair
 from stitcher.parallel import Progress, silent
 from stitcher.photos.photo import Photo
-from stitcher.rendering.panorama import Rendered, Rendering
+from stitcher.rendering.output import Rendered, Rendering
 from stitcher.report import layers
 from stitcher.report.matches import pair_matches
 from stitcher.report.names import photo_names, without_folders

@@ -14,7 +14,7 @@ from stitcher.geometry.dual_fisheye import DualFisheye
 from stitcher.hdr.response import VALUES, Step, fit_response, srgb_light
 from stitcher.model.alignment import Alignment, Panorama
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.panorama import Rendering
+from stitcher.rendering.output import Rendering
 from tests.brackets.shooting import expose, gamma, punchy, room, save, shoot, srgb, stops_off, true_light
 from tests.scenes import cameras_at, fisheye, photograph, ring, rotation
 

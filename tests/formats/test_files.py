@@ -20,7 +20,7 @@ from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.model.errors import InputError
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import Photo
-from stitcher.rendering import panorama as renderer
+from stitcher.rendering import output as renderer
 from tests.rendering.views import PAIR, RING, as_photos, flat, planned, psnr, scene, tripod, views
 
 CAMERAS = tripod([(-18, -25), (18, 20)])

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from stitcher.geometry.coverage import sees
 from stitcher.model.errors import InputError, StitchError
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.crop import largest_rectangle
+from stitcher.rendering.frame.crop import largest_rectangle
 from tests.rendering.views import PAIR, RING, SPHERE, as_photos, canvas_rays, flat, planned, render, tripod
 
 

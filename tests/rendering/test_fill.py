@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.geometry.surface import Surface
-from stitcher.rendering import fill
 from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.paint import fill
 from tests.formats.test_files import tiled
 from tests.rendering.views import PAIR, RING, SPHERE, flat, render, tripod, views
 

@@ -197,5 +197,5 @@ def test_impossible_options_are_refused(bad):
 
 
 def test_rendering_leaves_scipy_unimported():
-    code = "import sys, stitcher.rendering.panorama; sys.exit('scipy' in sys.modules)"
+    code = "import sys, stitcher.rendering.output; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

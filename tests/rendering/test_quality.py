@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stitcher import InputError
-from stitcher.rendering import panorama as renderer
+from stitcher.rendering import output as renderer
 from tests.rendering.views import (
     PAIR,
     RING,

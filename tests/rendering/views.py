@@ -8,7 +8,7 @@ import numpy as np
 from stitcher import Alignment, Image, Panorama
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import wrap_array
-from stitcher.rendering.panorama import Rendering
+from stitcher.rendering.output import Rendering
 from tests.scenes import cameras_at, photograph, textured_sphere
 
 RING = [(yaw, 0) for yaw in range(0, 360, 45)]

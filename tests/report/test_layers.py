@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.projections import Surface
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.joining import Joins
+from stitcher.rendering.compose.composition import Joins
 from stitcher.report.layers import latitudes, outline_lines, rays_across, seam_lines
 from tests.rendering.views import tripod
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas
+from stitcher.rendering.compose.layers import Layer, in_raster
+from stitcher.rendering.compose.seams import Pair, trace_seams
+from stitcher.rendering.compose.texture import FAINT_GRADIENT
 from stitcher.rendering.lattice import Lattice
-from stitcher.rendering.layers import Layer, in_raster
 from stitcher.rendering.sampling import sample
-from stitcher.rendering.seams import Pair, trace_seams
-from stitcher.rendering.texture import FAINT_GRADIENT
 
 # Lengths are in preview pixels.
 SPACING = 4

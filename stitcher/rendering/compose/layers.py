@@ -10,9 +10,9 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.photos.decode import Raster
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.exposure import Exposure, amplify
+from stitcher.rendering.compose.exposure import Exposure, amplify
+from stitcher.rendering.compose.preview import NEARLY_CLIPPED, Thumbnail
 from stitcher.rendering.lattice import Lattice, geometry_step
-from stitcher.rendering.preview import NEARLY_CLIPPED, Thumbnail
 from stitcher.rendering.sampling import sample
 from stitcher.rendering.sources import Source
 

@@ -16,8 +16,8 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.decode import Raster
-from stitcher.rendering.blending import Share
 from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.compose.blending import Share
 from stitcher.rendering.lattice import Lattice, geometry_step
 from stitcher.rendering.sampling import Sampler, sample
 

@@ -8,17 +8,17 @@ import numpy as np
 from stitcher.model.alignment import Concern
 from stitcher.model.options import Blend
 from stitcher.parallel import Progress, in_threads
-from stitcher.rendering.blending import Share, share_out
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.exposure import fit_exposure
-from stitcher.rendering.layers import draw_layer
-from stitcher.rendering.mending import mend_seams
-from stitcher.rendering.merit import rank_photos
-from stitcher.rendering.parallax import warp_overlaps
-from stitcher.rendering.preview import Thumbnail
-from stitcher.rendering.seams import find_neighbours, find_seams
+from stitcher.rendering.compose.blending import Share, share_out
+from stitcher.rendering.compose.exposure import fit_exposure
+from stitcher.rendering.compose.layers import draw_layer
+from stitcher.rendering.compose.parallax import warp_overlaps
+from stitcher.rendering.compose.preview import Thumbnail
+from stitcher.rendering.compose.quality import rank_photos
+from stitcher.rendering.compose.seam_alignment import mend_seams
+from stitcher.rendering.compose.seams import find_neighbours, find_seams
+from stitcher.rendering.compose.tears import warn_of_tears
 from stitcher.rendering.sources import Source
-from stitcher.rendering.tears import warn_of_tears
 
 
 @dataclass(frozen=True, eq=False)

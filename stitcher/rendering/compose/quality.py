@@ -12,8 +12,8 @@ import numpy as np
 
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.exposure import compression
-from stitcher.rendering.layers import DETAIL, Layer
+from stitcher.rendering.compose.exposure import compression
+from stitcher.rendering.compose.layers import DETAIL, Layer
 
 _CELL = 8  # preview pixels a side: wide enough that two photos with parallax have much the same in it
 _LEAST_CELLS = 12

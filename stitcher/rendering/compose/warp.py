@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stitcher.rendering.layers import Layer
-from stitcher.rendering.mesh import Mesh
-from stitcher.rendering.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
+from stitcher.rendering.compose.layers import Layer
+from stitcher.rendering.compose.spline import Mesh
+from stitcher.rendering.compose.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
 
 _EDGE_CELL = 8
 _EDGE_REACH = 20  # each way along an edge: the stretch that should stay straight

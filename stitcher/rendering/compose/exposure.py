@@ -16,9 +16,9 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import FlatCamera
 from stitcher.photos.decode import Raster
-from stitcher.rendering.exposure_fit import fit_light
-from stitcher.rendering.exposure_samples import sample_overlaps
-from stitcher.rendering.shading import shared_pattern, terms
+from stitcher.rendering.compose.exposure_fit import fit_light
+from stitcher.rendering.compose.exposure_samples import sample_overlaps
+from stitcher.rendering.compose.shading import shared_pattern, terms
 from stitcher.rendering.sources import Source
 
 _SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])

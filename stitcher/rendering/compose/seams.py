@@ -12,10 +12,10 @@ import numpy as np
 
 from stitcher.parallel import Progress, in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.cuts import divide
-from stitcher.rendering.layers import Layer
-from stitcher.rendering.merit import compare_clipping
-from stitcher.rendering.movers import doubles, filled, find_movers, on_the_edge, relit
+from stitcher.rendering.compose.cuts import divide
+from stitcher.rendering.compose.layers import Layer
+from stitcher.rendering.compose.movers import doubles, filled, find_movers, on_the_edge, relit
+from stitcher.rendering.compose.quality import compare_clipping
 
 Pair = tuple[int, int]
 """The indices of two layers, in rising order."""

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from stitcher.model.alignment import Concern
-from stitcher.rendering.flow import Overlap
-from stitcher.rendering.layers import Layer
-from stitcher.rendering.mending import SPACING
-from stitcher.rendering.seams import Pair
+from stitcher.rendering.compose.flow import Overlap
+from stitcher.rendering.compose.layers import Layer
+from stitcher.rendering.compose.seam_alignment import SPACING
+from stitcher.rendering.compose.seams import Pair
 from stitcher.rendering.sources import Source
 
 # The torn length of a seam, as a share of a photo's side. A seam that passes close by someone who moved

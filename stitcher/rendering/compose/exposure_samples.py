@@ -9,7 +9,7 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import outline
 from stitcher.photos.decode import Raster
-from stitcher.rendering.shading import terms
+from stitcher.rendering.compose.shading import terms
 
 _SAMPLES_A_SIDE = 18
 _MAX_SAMPLES, _MAX_SAMPLES_A_PHOTO = 6_000, 150  # whichever allows more

@@ -13,11 +13,11 @@ import numpy as np
 from stitcher.model.options import Blend
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.exposure import compression
-from stitcher.rendering.layers import Layer
-from stitcher.rendering.preview import LEVELS
-from stitcher.rendering.pyramids import BandMixer, extrapolate
-from stitcher.rendering.seams import SAFE_MARGIN
+from stitcher.rendering.compose.exposure import compression
+from stitcher.rendering.compose.layers import Layer
+from stitcher.rendering.compose.preview import LEVELS
+from stitcher.rendering.compose.pyramids import BandMixer, extrapolate
+from stitcher.rendering.compose.seams import SAFE_MARGIN
 from stitcher.rendering.sources import fill_from_nearest
 
 _FEATHER = 15  # preview pixels on each side of a seam

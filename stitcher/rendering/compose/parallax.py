@@ -13,10 +13,10 @@ import numpy as np
 
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.flow import Matches, Overlap
-from stitcher.rendering.layers import Layer
-from stitcher.rendering.seams import Pair
-from stitcher.rendering.sheets import Sheet
+from stitcher.rendering.compose.flow import Matches, Overlap
+from stitcher.rendering.compose.layers import Layer
+from stitcher.rendering.compose.seams import Pair
+from stitcher.rendering.compose.warp import Sheet
 
 # Lengths are in preview pixels.
 _PASSES = 4  # at most. Each measures the flow that the last one left

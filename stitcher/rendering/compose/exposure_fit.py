@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stitcher.geometry.camera import Camera
-from stitcher.rendering.exposure_samples import Samples, frame_grid
-from stitcher.rendering.shading import PLAIN_TERMS, SLOPES, Pattern, terms
+from stitcher.rendering.compose.exposure_samples import Samples, frame_grid
+from stitcher.rendering.compose.shading import PLAIN_TERMS, SLOPES, Pattern, terms
 
 _GAIN_PRIOR = 1e-5  # relative to the weight of the samples
 _ROBUST_ROUNDS = 4

@@ -18,7 +18,7 @@ from stitcher.model.options import MAX_SIDE, RenderOptions
 from stitcher.model.projections import place_surface
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.crop import largest_rectangle, tallest_band
+from stitcher.rendering.frame.crop import largest_rectangle, tallest_band
 from stitcher.rendering.lattice import Lattice, geometry_step
 from stitcher.rendering.sampling import sample
 from stitcher.rendering.sources import Source

@@ -11,13 +11,13 @@ import numpy as np
 from stitcher.hdr.linear import light_of_photo, light_of_roots, to_srgb_primaries
 from stitcher.hdr.toning import fit_tones, median_root
 from stitcher.parallel import silent
-from stitcher.rendering.blending import Share
 from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.compose.blending import Share
+from stitcher.rendering.compose.preview import Thumbnail
 from stitcher.rendering.merged import Merged
-from stitcher.rendering.preview import Thumbnail
+from stitcher.rendering.paint.painter import Painter
 from stitcher.rendering.sampling import Sampler
 from stitcher.rendering.sources import Source
-from stitcher.rendering.tiles import Painter
 
 Finish = Callable[[Window, np.ndarray], np.ndarray]
 """For a tile's RGB or RGBA pixels."""

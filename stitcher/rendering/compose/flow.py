@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from stitcher.rendering.canvas import Window
-from stitcher.rendering.layers import DETAIL, Layer
+from stitcher.rendering.compose.layers import DETAIL, Layer
+from stitcher.rendering.compose.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
 from stitcher.rendering.sampling import sample
-from stitcher.rendering.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
 
 # Lengths are in preview pixels.
 _SPACING = 8  # the side of a cell

@@ -21,15 +21,15 @@ from stitcher.photos.colour import common_profile
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import reopen
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.fill import filled
-from stitcher.rendering.finishing import plan_finish, ready_for
-from stitcher.rendering.joining import Joins, join
-from stitcher.rendering.layout import plan_canvas
+from stitcher.rendering.compose.composition import Joins, join
+from stitcher.rendering.compose.preview import plan_preview, read_thumbnail
+from stitcher.rendering.frame.layout import plan_canvas
 from stitcher.rendering.merged import merge_brackets
-from stitcher.rendering.preview import plan_preview, read_thumbnail
+from stitcher.rendering.paint.fill import filled
+from stitcher.rendering.paint.finishing import plan_finish, ready_for
+from stitcher.rendering.paint.painter import Painter
 from stitcher.rendering.sources import Source, read_ahead
 from stitcher.rendering.tagging import describe
-from stitcher.rendering.tiles import Painter
 
 TILE_SIDE = 512
 

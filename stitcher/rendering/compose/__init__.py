@@ -1,0 +1,1 @@
+"""What the photos and cameras alone decide: exposure, warp, seams and blend."""

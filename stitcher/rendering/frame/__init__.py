@@ -1,0 +1,1 @@
+"""The shape of the picture: its projection, crop, stretch and size."""

@@ -1,0 +1,1 @@
+"""Painting pixels as a plan says. Nothing is decided here."""
