@@ -8,7 +8,7 @@ import OpenEXR
 
 import stitcher
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.output import Rendering
+from stitcher.rendering.plan import make_plan
 from tests.brackets.shooting import gamma, punchy, room, save, shoot, srgb, stops_off, true_light
 from tests.scenes import cameras_at, ring
 
@@ -30,7 +30,7 @@ def main() -> None:
             result = stitcher.stitch(folder)
             (path,) = stitcher.write(result.alignment, folder / "light.exr")
             found = OpenEXR.File(str(path)).channels()["RGB"].pixels
-            canvas = Rendering.of(result.alignment, 0, RenderOptions()).canvas
+            canvas = make_plan(result.alignment, 0, RenderOptions()).canvas
         middles = slice(len(STOPS) // 2, None, len(STOPS))
         true = true_light(
             room(), canvas, [own.camera for own in result.alignment.images[middles]], cameras[middles]

@@ -24,7 +24,8 @@ from PIL import Image
 from stitcher.geometry.camera import Camera
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import open_photo
-from stitcher.rendering import panorama
+from stitcher.rendering.output import write_file
+from stitcher.rendering.paint import painter
 from tests.rendering.views import SPHERE, column_steps, planned, psnr, render, spoiled, tripod
 from tests.scenes import photograph
 
@@ -39,7 +40,7 @@ def fidelity(sphere: np.ndarray) -> str:
     cameras = tripod(SPHERE, size=(960, 720), focal=focal)
     images = spoiled([photograph(sphere, camera) for camera in cameras])
     result = render(images, cameras, width=SOURCE_WIDTH)
-    with patch.object(panorama, "TILE_SIDE", SOURCE_WIDTH):
+    with patch.object(painter, "TILE_SIDE", SOURCE_WIDTH):
         untiled = render(images, cameras, width=SOURCE_WIDTH)
     steps, true_steps = column_steps(result), column_steps(sphere)
     return (
@@ -73,7 +74,7 @@ def _measured_render(
 ) -> tuple[int, float, int]:
     """The panorama's height, the seconds taken, and the process's peak memory in bytes."""
     start = time.perf_counter()
-    canvas = planned([open_photo(path) for path in paths], cameras, options).write(output).canvas
+    canvas = write_file(planned([open_photo(path) for path in paths], cameras, options), output).plan.canvas
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return canvas.height, time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024)
 

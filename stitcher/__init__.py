@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stitcher.api import Result, align, render, stitch, write
+    from stitcher.api import Plan, Result, align, prepare, render, stitch, write
     from stitcher.formats.project.files import load_project, save_project
     from stitcher.geometry.camera import Camera
     from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama
@@ -23,11 +23,13 @@ __all__ = [
     "InputError",
     "Pair",
     "Panorama",
+    "Plan",
     "Result",
     "StitchError",
     "StitchWarning",
     "align",
     "load_project",
+    "prepare",
     "render",
     "save_project",
     "stitch",

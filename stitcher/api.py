@@ -16,8 +16,9 @@ from stitcher.parallel import Progress, silent
 from stitcher.photos.finding import Source, find_photos, input_files
 from stitcher.photos.photo import Photo
 from stitcher.photos.shots import with_photos
-from stitcher.pipeline import align_photos, write_panoramas
-from stitcher.rendering.output import Rendering
+from stitcher.pipeline import align_photos
+from stitcher.rendering.output import render_array, write_panoramas
+from stitcher.rendering.plan import Plan, make_plan
 from stitcher.report.page import check_report
 from stitcher.report.panoramas import viewer_pixels, write_report
 from stitcher.wording import left_out_lines, warning_line
@@ -52,13 +53,13 @@ def stitch(
     page = _checked(report, input_files(found, aligning))
     alignment = align_photos(found, aligning, progress)
     count = len(alignment.panoramas)
-    planned = [
-        Rendering.of(alignment, i, rendering, found, viewer_pixels(page) // count) for i in range(count)
-    ]
-    images = tuple(own.array(progress) for own in planned)
+    plans = [make_plan(alignment, index, rendering, found, progress) for index in range(count)]
+    images, drawn = zip(
+        *(render_array(plan, progress, viewer_pixels(page) // count) for plan in plans), strict=True
+    )
     if page:
-        write_report(page, alignment, dict(enumerate(planned)), found, progress)
-    alignment = alignment.as_drawn({index: own.joins.warnings for index, own in enumerate(planned)})
+        write_report(page, alignment, dict(enumerate(drawn)), found, progress)
+    alignment = alignment.as_drawn({index: plan.warnings for index, plan in enumerate(plans)})
     _tell(alignment, strict)
     return Result(images, alignment)
 
@@ -96,12 +97,32 @@ def render(
     """
     alignment, found = _for_rig(alignment, photos)
     page = _checked(report, alignment.paths)
-    planned = Rendering.of(alignment, panorama, rendering, found, viewer_pixels(page))
-    image = planned.array(progress)
+    plan = make_plan(alignment, panorama, rendering, found, progress)
+    image, drawn = render_array(plan, progress, viewer_pixels(page))
     if page:
-        write_report(page, alignment, {panorama: planned}, found, progress)
-    _tell(alignment.as_drawn({panorama: planned.joins.warnings}), strict, [panorama])
+        write_report(page, alignment, {panorama: drawn}, found, progress)
+    _tell(alignment.as_drawn({panorama: plan.warnings}), strict, [panorama])
     return image
+
+
+@with_keywords(without=["quality"])
+def prepare(
+    alignment: Alignment,
+    photos: Sources | None = None,
+    panorama: int = 0,
+    *,
+    rendering: RenderOptions,
+    strict: bool = False,
+    progress: Progress = silent,
+) -> Plan:
+    """Decide the exposure, warp, seams and frame of one panorama, for painting many frames or mapping points.
+
+    `photos`, from the same fixed rig, take the place of the alignment's own.
+    """
+    alignment, found = _for_rig(alignment, photos)
+    plan = make_plan(alignment, panorama, rendering, found, progress)
+    _tell(alignment.as_drawn({panorama: plan.warnings}), strict, [panorama])
+    return plan
 
 
 @with_keywords()
@@ -116,15 +137,15 @@ def write(
     progress: Progress = silent,
 ) -> list[Path]:
     """Render every panorama to a file, with its metadata, and return the paths: OUT, OUT-2 and so on."""
-    own, found = _for_rig(alignment, photos)
-    page = _checked(report, [*alignment.paths, *own.paths])
+    shot, found = _for_rig(alignment, photos)
+    page = _checked(report, [*alignment.paths, *shot.paths])
     written = list(
-        write_panoramas(own, found, Path(path), rendering, alignment.paths, progress, viewer_pixels(page))
+        write_panoramas(shot, found, Path(path), rendering, alignment.paths, progress, viewer_pixels(page))
     )
     if page:
-        write_report(page, own, dict(enumerate(written)), found, progress)
-    _tell(own.as_drawn({index: drawn.joins.warnings for index, drawn in enumerate(written)}), strict)
-    return [panorama.path for panorama in written]
+        write_report(page, shot, dict(enumerate(written)), found, progress)
+    _tell(shot.as_drawn({index: drawn.plan.warnings for index, drawn in enumerate(written)}), strict)
+    return [drawn.path for drawn in written]
 
 
 def _checked(report: str | os.PathLike[str] | None, inputs: Iterable[Path]) -> Path | None:
@@ -138,7 +159,7 @@ def _checked(report: str | os.PathLike[str] | None, inputs: Iterable[Path]) -> P
 
 def _tell(alignment: Alignment, strict: bool, only: Iterable[int] | None = None) -> None:
     panoramas = alignment.panoramas if only is None else [alignment.panoramas[index] for index in only]
-    lines = [warning_line(alignment, concern) for own in panoramas for concern in own.warnings]
+    lines = [warning_line(alignment, concern) for panorama in panoramas for concern in panorama.warnings]
     if strict and (faults := lines + left_out_lines(alignment)):
         raise StitchError("; ".join(faults))
     for line in lines:

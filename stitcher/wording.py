@@ -10,21 +10,22 @@ _MUCH_DISCARDED = 0.3  # a hand-held row loses a tenth to a quarter along its ra
 
 
 def panorama_facts(alignment: Alignment, panorama: int) -> str:
-    own, members = alignment.panoramas[panorama], alignment.members(panorama)
+    about, members = alignment.panoramas[panorama], alignment.members(panorama)
     proofs = [pair.certified for pair in alignment.pairs if alignment.images[pair.a].panorama == panorama]
     focals = sorted({round(alignment.images[member].camera.focal) for member in members})
     focal = f"focal length {focals[0]}{f' to {focals[-1]}' if len(focals) > 1 else ''} px"
     is_360 = len(alignment.images[members[0]].camera.parts()) > 1
     brackets = {alignment.images[member].bracket for member in members}
     is_one_view = len(brackets) == 1 and None not in brackets and not is_360  # which shows no focal length
-    flat = f"a flat scene with a {own.transform or 'homography'} for each photo"
+    flat = f"a flat scene with a {about.transform or 'homography'} for each photo"
+    proved = [f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved"]
+    proved += ["rotations optimal for these lenses and matches"] * about.certified
     facts = [
         f"{len(members)} of {len(alignment.images)} photos",
-        *["a whole sphere from two lenses" if is_360 else "a closed ring"] * own.closed,
-        f"{sum(proofs)} of {len(proofs)} pairs certified" if any(proofs) else "no pair proved",
-        *["the whole panorama certified"] * own.certified,
-        flat if own.motion == "flat" else "one view in a bracket" if is_one_view else focal,
-        f"error {own.rms_px:.2f} px",
+        *["a whole sphere from two lenses" if is_360 else "a closed ring"] * about.closed,
+        *([] if about.motion == "flat" else proved),  # a flat layout has no proof
+        flat if about.motion == "flat" else "one view in a bracket" if is_one_view else focal,
+        f"error {about.rms_px:.2f} px",
     ]
     return ", ".join(facts)
 
@@ -60,11 +61,11 @@ def left_out_lines(alignment: Alignment) -> list[str]:
 
 
 def written_line(panorama: Rendered) -> str:
-    canvas = panorama.canvas
+    canvas = panorama.plan.canvas
     return f"Wrote {panorama.path}: {canvas.width} x {canvas.height}, {canvas.surface.name}"
 
 
 def crop_notes(panorama: Rendered) -> list[str]:
-    share = panorama.canvas.discarded
+    share = panorama.plan.layout.discarded
     note = f"The crop leaves out {share:.0%} of what was photographed. --no-crop or --fill keeps it all."
     return [note] if share > _MUCH_DISCARDED else []

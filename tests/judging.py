@@ -8,7 +8,8 @@ import numpy as np
 import stitcher
 from stitcher.geometry import rotations
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.output import Rendering
+from stitcher.rendering.output import paint_array
+from stitcher.rendering.plan import make_plan
 from tests.spoiling import IN_FRONT, SPOILT, TRUE
 
 MOST_MISS_PX = 1.5
@@ -24,15 +25,15 @@ def judge(shots, sphere):
             alignment = stitcher.align([shot.pixels for shot in shots])
     except stitcher.StitchError:
         return "refused", ["refused"]
-    rendering = Rendering.of(alignment, 0, RenderOptions())
-    picture = rendering.array()
-    told = [own.code for own in alignment.as_drawn({0: rendering.joins.warnings}).panoramas[0].warnings]
+    plan = make_plan(alignment, 0, RenderOptions())
+    picture = paint_array(plan)
+    told = [own.code for own in alignment.as_drawn({0: plan.warnings}).panoramas[0].warnings]
     found = {s: image.camera for s, image in zip(shots, alignment.images, strict=True) if image.panorama == 0}
     if any(shot.camera is None for shot in found):
         return "a stray is placed", told
     if any(shot.camera and shot not in found and (shot.shows == TRUE).any() for shot in shots):
         return "a photo is missing", [*told, "left-out"]
-    return _misalignment(found) or _flaw(picture, rendering.canvas, found, sphere), told
+    return _misalignment(found) or _flaw(picture, plan.canvas, found, sphere), told
 
 
 def _misalignment(found):

@@ -17,7 +17,8 @@ from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import silent
 from stitcher.photos.finding import expand, find_photos, input_files, photo_files
 from stitcher.photos.masks import is_mask, read_mask
-from stitcher.pipeline import align_photos, write_panoramas
+from stitcher.pipeline import align_photos
+from stitcher.rendering.output import write_panoramas
 from stitcher.report.folders import COVER_PIXELS
 from stitcher.report.page import picture_url
 from stitcher.wording import left_out_lines, panorama_facts, warning_line, written_line
@@ -124,7 +125,7 @@ def _stitch(job: Job) -> Outcome:
         output = output.with_stem(f"{output.stem}_")
     written = list(write_panoramas(alignment, photos, output, job.rendering, inputs, silent, COVER_PIXELS))
 
-    alignment = alignment.as_drawn({index: drawn.joins.warnings for index, drawn in enumerate(written)})
+    alignment = alignment.as_drawn({index: drawn.plan.warnings for index, drawn in enumerate(written)})
     concerns = [concern for panorama in alignment.panoramas for concern in panorama.warnings]
     warned, left_out = [warning_line(alignment, concern) for concern in concerns], left_out_lines(alignment)
     facts = [panorama_facts(alignment, index) for index in range(len(written))]

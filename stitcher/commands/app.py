@@ -36,7 +36,9 @@ def _root(
 ) -> None:
     """Stitch panoramas whose rotations come with a proof of global optimality."""
     if version:
-        print(f"quasar-stitch {__version__}")
+        from stitcher.rendering.paint.kernel import painter_name
+
+        print(f"quasar-stitch {__version__} ({painter_name()})")
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help(), file=sys.stderr)

@@ -46,6 +46,7 @@ class GroupedCommand(TyperCommand):
 
 def _flag(field: Field, kind: object, about: About) -> object:
     names = [f"--{field.name}"] if field.default is False else []  # which needs no --no-... beside it
+    kind = str | None if about.parse else kind
     return Annotated[
         kind, Option(*names, help=about.help, metavar=about.metavar, rich_help_panel=about.group)
     ]

@@ -9,7 +9,8 @@ from stitcher.commands.summary import Summary
 from stitcher.model.alignment import Alignment
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.photos.photo import Photo
-from stitcher.pipeline import align_photos, write_panoramas
+from stitcher.pipeline import align_photos
+from stitcher.rendering.output import write_panoramas
 from stitcher.report.panoramas import viewer_pixels, write_report
 
 

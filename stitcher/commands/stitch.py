@@ -34,7 +34,8 @@ def stitch(
     with summary_of_run(telling) as summary:
         photos = find_photos(sources, aligning.mask)
         inputs = input_files(photos, aligning)
-        check_output(output, rendering.width, inputs)
+        if not output.is_dir():
+            check_output(output, rendering.width, inputs)
         if project:
             from stitcher.formats.project.files import check_project_output, save_project
 

@@ -80,8 +80,8 @@ class Summary:
         for index, own in enumerate(panoramas):
             done[index] = own
             say(written_line(own), *crop_notes(own))
-            self.panoramas[index].update(path=str(own.path), width=own.canvas.width, height=own.canvas.height)
-            drawn = alignment.as_drawn({index: own.joins.warnings})
+            self.panoramas[index].update(path=str(own.path), width=own.plan.width, height=own.plan.height)
+            drawn = alignment.as_drawn({index: own.plan.warnings})
             told = len(alignment.panoramas[index].warnings)
             self._warn(alignment, index, drawn.panoramas[index].warnings[told:])
         return done

@@ -48,6 +48,10 @@ class Surface:
     def is_upright_cylinder(self) -> bool:
         return self.is_cylinder and not self.transverse
 
+    def is_same(self, other: "Surface") -> bool:
+        alike = (self.name, self.transverse) == (other.name, other.transverse)
+        return alike and bool(np.abs(self.surface_from_world - other.surface_from_world).max() < 1e-12)
+
     def project(self, rays: np.ndarray) -> np.ndarray:
         """Points (..., 2) for unit world rays (..., 3)."""
         x, y, z = np.moveaxis(rays @ self.surface_from_world.T, -1, 0)

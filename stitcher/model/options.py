@@ -1,10 +1,12 @@
 """What a user may choose. A field here is a flag of the commands and a keyword of the Python functions."""
 
+import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Annotated, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from stitcher.model.errors import InputError
 
@@ -16,7 +18,10 @@ Motion = Literal["auto", "rotation", "flat"]
 Projection = Literal["auto", "plane", "cylindrical", "spherical", "mercator", "stereographic", "panini"]
 Blend = Literal["multiband", "feather", "none"]
 
+Switch = Literal["auto", "off"]
+
 MAX_SIDE = 1_000_000
+_MOST_ASPECT = 1000
 
 
 GROUPS = COMMON, PHOTOS, VIEW, CHECKS, METHOD = (
@@ -36,6 +41,8 @@ class About:
     help: str
     metavar: str | None = None
     limits: tuple[float, float] | None = None
+    parse: Callable[[Any], Any] | None = None
+    """Makes the value from text, or from what Python gave. Its `ValueError` says what was expected."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,12 @@ class Options:
             (kind, about), value = get_args(field.type), getattr(self, field.name)
             if value is None and field.default is None:
                 continue
-            if expected := _fault(value, kind, about):
+            if about.parse:
+                try:
+                    object.__setattr__(self, field.name, about.parse(value))
+                except ValueError as error:
+                    raise InputError(f"{field.name} must be {error}; got {value!r}") from None
+            elif expected := _fault(value, kind, about):
                 raise InputError(f"{field.name} must be {expected}; got {value!r}")
             if Path in get_args(kind):
                 object.__setattr__(self, field.name, Path(value))
@@ -65,6 +77,39 @@ def _fault(value: object, kind: object, about: About) -> str | None:
         if not (is_number and least <= value <= most):  # type: ignore[operator]
             return f"a {'whole ' * whole}number between {least:,.10g} and {most:,.10g}"
     return None
+
+
+def _numbers(value: Any, separator: str) -> list[float]:
+    """Return the numbers of a text, a sequence or one number, or none if any is not a finite number."""
+    try:
+        parts = (
+            value.split(separator)
+            if isinstance(value, str)
+            else [value]
+            if isinstance(value, Real)
+            else value
+        )
+        numbers = [math.nan if isinstance(part, bool) else float(part) for part in parts]
+    except (TypeError, ValueError):
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _frame(value: Any) -> tuple[float, ...]:
+    edges = _numbers(value, ",")
+    if len(edges) != 4 or not (0 <= edges[0] < edges[2] <= 1 and 0 <= edges[1] < edges[3] <= 1):
+        raise ValueError(
+            "LEFT,TOP,RIGHT,BOTTOM from 0 to 1, with LEFT less than RIGHT and TOP less than BOTTOM"
+        )
+    return tuple(edges)
+
+
+def _aspect(value: Any) -> float:
+    sides = _numbers(value, ":")
+    width, height = [*sides, 1][:2] if 1 <= len(sides) <= 2 else (0, 0)
+    if min(width, height) <= 0 or not 1 / _MOST_ASPECT <= width / height <= _MOST_ASPECT:
+        raise ValueError(f"WIDTH:HEIGHT, such as 16:9, from 1:{_MOST_ASPECT} to {_MOST_ASPECT}:1")
+    return width / height
 
 
 @dataclass(frozen=True)
@@ -117,14 +162,47 @@ class RenderOptions(Options):
         int | None,
         About(COMMON, "The panorama's width. Default: the photos' resolution.", "PX", (16, MAX_SIDE)),
     ] = None
-    crop: Annotated[bool, About(COMMON, "Crop to the largest full rectangle, or keep everything.")] = True
+    crop: Annotated[bool, About(COMMON, "Crop to a rectangle that the photos fill, or keep everything.")] = (
+        True
+    )
     blend: Annotated[Blend, About(METHOD, "How photos are joined.")] = "multiband"
     quality: Annotated[int, About(COMMON, "For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92
     fill: Annotated[bool, About(COMMON, "Paint what no photo covers, in place of cropping it away.")] = False
     yaw: Annotated[float, About(VIEW, "Turn the view to the right.", "DEGREES", (-360, 360))] = 0.0
     pitch: Annotated[float, About(VIEW, "Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0
     roll: Annotated[float, About(VIEW, "Turn the view clockwise.", "DEGREES", (-360, 360))] = 0.0
-    brackets: Annotated[Literal["auto", "off"], About(PHOTOS, "Whether to merge exposure brackets.")] = "auto"
+    brackets: Annotated[Switch, About(PHOTOS, "Whether to merge exposure brackets.")] = "auto"
+    exposure: Annotated[Switch, About(METHOD, "Whether to even out the photos. off changes no value.")] = (
+        "auto"
+    )
+    warp: Annotated[Switch, About(METHOD, "Whether to bend the photos so that they meet.")] = "auto"
+    frame: Annotated[
+        tuple[float, float, float, float] | None,
+        About(
+            VIEW, "The crop, as fractions of the --no-crop picture.", "LEFT,TOP,RIGHT,BOTTOM", parse=_frame
+        ),
+    ] = None
+    aspect: Annotated[
+        float | None, About(VIEW, "Take the best crop of this shape.", "W:H", parse=_aspect)
+    ] = None
+    height: Annotated[
+        int | None,
+        About(COMMON, "The panorama's height. With --width, it also sets the shape.", "PX", (16, MAX_SIDE)),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.aspect and self.width and self.height and abs(self.width / self.aspect - self.height) > 1:
+            raise InputError("--width and --height give another shape than --aspect; leave one of them out")
+        if self.shape and not self.crop:
+            raise InputError(
+                "--no-crop keeps the picture's own shape; give no --aspect, nor both --width and --height"
+            )
+
+    @property
+    def shape(self) -> float | None:
+        """The width over the height, if it is chosen."""
+        return self.width / self.height if self.width and self.height else self.aspect
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ _CYLINDER_NATURAL, _CYLINDER_LIMIT = 55, 85
 _PLANE_TURN = np.cos(np.radians(28))  # beyond this a whole photo is stretched, not just its corners
 
 _SWAP_X_AND_Y = np.eye(3)[[1, 0, 2]]
+_MAY_LIE = "cylindrical", "mercator"  # on their side
 _DOWN: View = (0.0, -90.0, 0.0)
 
 
@@ -36,15 +37,25 @@ def choose_projection(cameras: Sequence[Camera]) -> Projection:
 
 
 def place_surface(
-    projection: Projection, cameras: Sequence[Camera], view: View | None = None, turn: View = AHEAD
+    projection: Projection,
+    cameras: Sequence[Camera],
+    view: View | None = None,
+    turn: View = AHEAD,
+    transverse: bool = False,
+    is_fixed: bool = False,
 ) -> Surface:
     """The projection, centred on `view` or else on the panorama, with `turn` added to the angles of either.
 
-    Refuses one that cannot hold the panorama.
+    With a `view`, a cylinder lies on its side if `transverse`.
+    Refuses one that cannot hold the panorama, unless the picture's extent on it `is_fixed` already.
     """
     name = choose_projection(cameras) if projection == "auto" else projection
-    (yaw, pitch, roll), transverse = (view, False) if view else _natural_view(name, cameras)
+    (yaw, pitch, roll), transverse = (
+        (view, transverse and name in _MAY_LIE) if view else _natural_view(name, cameras)
+    )
     surface = _placed(name, (yaw + turn[0], pitch + turn[1], roll + turn[2]), transverse)
+    if is_fixed:
+        return surface
     is_chosen = bool(view) or any(turn)
     if name == "plane" and (degrees := _degrees_from_centre(surface, cameras)) > _PLANE_LIMIT:
         if is_chosen and choose_projection(cameras) == "plane":
@@ -52,9 +63,10 @@ def place_surface(
                 f"the photos reach {degrees:.0f} degrees from the view's direction and a plane holds at most "
                 f"{_PLANE_LIMIT}; turn the view less, or use the spherical projection"
             )
+        advice = "spherical" if is_chosen else choose_projection(cameras)  # only a sphere holds every view
         raise InputError(
             f"the panorama spans {360 if is_closed(cameras) else 2 * degrees:.0f} degrees and a plane "
-            f"holds at most {2 * _PLANE_LIMIT}; use the {choose_projection(cameras)} projection"
+            f"holds at most {2 * _PLANE_LIMIT}; use the {advice} projection"
         )
     if name == "cylindrical" and _degrees_from_equator(surface, cameras) > _CYLINDER_LIMIT:
         raise InputError(
@@ -78,7 +90,7 @@ def _natural_view(name: str, cameras: Sequence[Camera]) -> tuple[View, bool]:
         return _DOWN, False
     if name in ("plane", "stereographic"):
         return _plane_view(cameras), False
-    if name in ("cylindrical", "mercator") and is_vertical_sweep(cameras):
+    if name in _MAY_LIE and is_vertical_sweep(cameras):
         view = (0.0, -(_middle_degrees(cameras, _SWAP_X_AND_Y) or 0.0), 0.0)
         if _degrees_from_equator(_placed(name, view, transverse=True), cameras) <= _CYLINDER_LIMIT:
             return view, True  # else they are fisheyes, which show the ends of any axis

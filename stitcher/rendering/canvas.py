@@ -1,8 +1,8 @@
 """Grids of pixels on a projection surface, and rectangles within them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -12,6 +12,7 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.surface import Surface
 
 _MOST_STRETCH = 3  # of a row of the sphere, which is reached 70 degrees from the equator
+_FRACTIONS = 32  # of a pixel, which is as finely as OpenCV 4 interpolates
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,16 @@ class Canvas:
     height: int
     wraps: bool
     """The right edge meets the left."""
-    discarded: float = 0.0
-    """The share of the photographed directions that a crop has left outside the box."""
-    has_gaps: bool = False
-    """Whether the box was left larger than what the photos fill, although a crop was asked for."""
+
+    @classmethod
+    def around(cls, surface: Surface, cameras: Sequence[Camera], pixels: int) -> "Canvas | None":
+        """Return a canvas of about so many pixels that holds all the photos. None if none is in view."""
+        corners = np.concatenate([surface.bounds(camera) for camera in cameras])
+        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        wraps = surface.is_upright_cylinder and bool(box[1, 0] - box[0, 0] >= 2 * np.pi)
+        if wraps:
+            box[:, 0] = -np.pi, np.pi
+        return cls(surface, box, 1, 1, wraps).with_pixels(pixels) if (box[1] > box[0]).all() else None
 
     @property
     def window(self) -> Window:
@@ -111,12 +118,89 @@ class Canvas:
         return (self.surface.name == "spherical") & (np.cos(latitude) < 1 / _MOST_STRETCH)
 
     def resized(self, width: int, height: int) -> "Canvas":
-        return Canvas(self.surface, self.box, width, height, self.wraps)
+        return replace(self, width=width, height=height)
+
+    def with_pixels(self, count: float) -> "Canvas":
+        """Return the same box in about so many square pixels."""
+        extent = self.box[1] - self.box[0]
+        return self.resized(*np.ceil(extent * math.sqrt(count / extent.prod())).astype(int).tolist())
+
+    def part(self, box: np.ndarray, width: int, height: int) -> "Canvas":
+        """Return another box of the same surface."""
+        wraps = self.surface.is_upright_cylinder and bool(abs(np.ptp(box[:, 0]) - 2 * np.pi) < 1e-9)
+        return replace(self, box=box, width=width, height=height, wraps=wraps)
+
+    def box_of(self, window: Window) -> np.ndarray:
+        """Return the outer edges of a window, in the surface's coordinates."""
+        share = np.array([[window.left, window.top], [window.right, window.bottom]]) / (
+            self.width,
+            self.height,
+        )
+        return self.box[0] * (1 - share) + self.box[1] * share
 
     def rays(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """World rays (len(y), len(x), 3) through a grid of pixel positions."""
+        """Return the world rays (len(y), len(x), 3), of any length, through a grid of pixel positions."""
+        return self.surface.rays(*self._on_surface(x, y[:, None]))
+
+    def rays_at(self, pixels: np.ndarray) -> np.ndarray:
+        """Return the unit world rays (N, 3) through pixels (N, 2)."""
+        rays = self.surface.rays(*self._on_surface(*pixels.T))
+        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+
+    def locate(self, rays: np.ndarray) -> np.ndarray:
+        """Return the pixels (..., 2) of unit world rays (..., 3). They may lie off the canvas."""
+        points = self.surface.project(rays)
+        if self.surface.is_cylinder:  # on the turn that is nearest the middle
+            longitude = points[..., int(self.surface.transverse)]
+            middle = float(self.box[:, int(self.surface.transverse)].mean())
+            longitude -= 2 * np.pi * np.rint((longitude - middle) / (2 * np.pi))
+        return (points - self.box[0]) * self.scale - 0.5
+
+    def contains(self, pixels: np.ndarray) -> np.ndarray:
+        """Tell which pixels (N, 2) lie on the canvas. NaN does not."""
+        return ((pixels >= -0.5) & (pixels <= np.array([self.width, self.height]) - 0.5)).all(axis=-1)
+
+    def positions_on(self, other: "Canvas", x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the x and the y on another canvas of a grid of positions. They broadcast to its shape."""
+        if self.surface.is_same(other.surface) and (
+            other.wraps or not self.surface.is_cylinder or self._is_near(other)
+        ):
+            (u, v), (left, top), (scale_x, scale_y) = (
+                self._on_surface(x, y[:, None]),
+                other.box[0],
+                other.scale,
+            )
+            return (u - left) * scale_x - 0.5, (v - top) * scale_y - 0.5
+        rays = self.rays(x, y)
+        pixels = other.locate(rays / np.sqrt(np.einsum("...i,...i", rays, rays))[..., None])
+        return pixels[..., 0], pixels[..., 1]
+
+    def in_window(
+        self, x: np.ndarray, y: np.ndarray, window: Window, parts: int = _FRACTIONS
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return positions on the canvas as float32 maps into an array that covers `window`.
+
+        They are rounded to so many `parts` of a pixel. All windows then see the same fractions, and weights
+        that sum to 1 still do when they are interpolated.
+        """
+        x, y = (np.floor(np.nan_to_num(values) * parts + 0.5) / parts for values in (x, y))
+        if self.wraps:
+            slack = (self.width - window.shape[1]) // 2
+            x = (x - window.left + slack) % self.width - slack
+        else:
+            x = x.clip(0, self.width - 1) - window.left
+        maps = np.empty((2, *np.broadcast_shapes(x.shape, y.shape)), np.float32)
+        maps[0], maps[1] = x, y.clip(0, self.height - 1) - window.top
+        return maps[0], maps[1]
+
+    def _is_near(self, other: "Canvas") -> bool:
+        """Tell whether both have all their longitudes on the same turn."""
+        along = int(self.surface.transverse)
+        return bool(np.abs(self.box[:, along] - other.box[:, along].mean()).max() <= np.pi)
+
+    def _on_surface(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (left, top), (scale_x, scale_y) = self.box[0], self.scale
-        return self.surface.rays(left + (x + 0.5) / scale_x, top + (y[:, None] + 0.5) / scale_y)
+        return left + (x + 0.5) / scale_x, top + (y + 0.5) / scale_y
 
     def footprint(self, camera: Camera, margin: int = 0) -> Window:
         """A window that holds all of the photo that is on the canvas, and no pixel twice."""

@@ -21,11 +21,6 @@ def geometry_step(canvas: Canvas) -> int:
     return 2 ** min(max(math.floor(math.log2(math.sqrt(canvas.scale.min()) / 2.5)), 0), 5)
 
 
-def is_somewhere(coordinates: np.ndarray) -> np.ndarray:
-    """For `Lattice.photo_pixels`, at any scale: which rays have a position within reach of the photo."""
-    return np.abs(coordinates) < -_NOWHERE / 1000
-
-
 @dataclass(frozen=True)
 class Lattice:
     """The nodes that a window needs: one in the middle of each block of `step` x `step` pixels."""
@@ -36,6 +31,12 @@ class Lattice:
     @cached_property
     def nodes(self) -> Window:
         return self.window.grown(self.step // 2).reduced(self.step)
+
+    @property
+    def start(self) -> tuple[int, int]:
+        """How many pixels, in x and in y, lie between the first node and the window."""
+        window, nodes, step = self.window, self.nodes, self.step
+        return window.left - nodes.left * step - step // 2, window.top - nodes.top * step - step // 2
 
     @property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
@@ -54,17 +55,21 @@ class Lattice:
         """The pixels of the nodes' blocks: the window and a little more."""
         return self.nodes.enlarged(self.step)
 
-    def spread(
-        self, values: np.ndarray, interpolation: int = cv2.INTER_LINEAR, room: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Values for each pixel of the window, in float32, from values for each node.
-
-        The result is a view of `room`, if given, which must cover `blocks`.
-        """
+    def spread(self, values: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
+        """Return values for each pixel of the window, in float32, from values for each node."""
         values = np.ascontiguousarray(values, np.float32)
-        dense = cv2.resize(values, self.blocks.shape[::-1], dst=room, interpolation=interpolation)
+        dense = cv2.resize(values, self.blocks.shape[::-1], interpolation=interpolation)
         return dense[self.window.within(self.blocks)]
 
     def spread_points(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The x and the y of each pixel, for `cv2.remap`. OpenCV is many times slower on both at once."""
         return self.spread(points[..., 0]), self.spread(points[..., 1])
+
+
+def solid_angles(grid: Canvas) -> np.ndarray:
+    """Return the solid angle of each pixel. They vary slowly, so a few are computed."""
+    lattice = Lattice(grid.window, 16)
+    x, y = lattice.positions
+    ray, right, below = (grid.rays(x + dx, y + dy) for dx, dy in ((0, 0), (1, 0), (0, 1)))
+    volumes = np.abs(np.linalg.det(np.stack([ray, right - ray, below - ray], axis=-1)))
+    return lattice.spread(volumes / np.linalg.norm(ray, axis=-1) ** 3)

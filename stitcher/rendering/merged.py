@@ -1,7 +1,7 @@
 """Sources that are merged from the frames of a bracket."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,13 +12,14 @@ from stitcher.hdr.merging import Bracket, prepare
 from stitcher.hdr.study import middle, study_all
 from stitcher.model.alignment import Alignment
 from stitcher.photos.decode import Raster
+from stitcher.photos.photo import wrap_array
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.sources import Source, shrink
 
 
 @dataclass(frozen=True, eq=False)
 class Merged(Source):
-    """Its photo and camera are the middle frame's. It reads as `brackets.merging` describes."""
+    """Its photo and camera are the middle frame's. It reads as `hdr.merging` describes."""
 
     is_light: ClassVar[bool] = True
 
@@ -32,6 +33,17 @@ class Merged(Source):
 
     def blurred(self, rgb: np.ndarray, sigma: float) -> np.ndarray:
         return blurred_as_light(rgb, sigma) if self.keeps_energy else super().blurred(rgb, sigma)
+
+    def of_frames(self, frames: Mapping[int, np.ndarray]) -> "Merged":
+        """Return the same merge of other pixels, which are given by image."""
+        study = self.bracket.study
+        others = [
+            replace(frame, photo=replace(photo, mask=frame.photo.mask), profile=None)
+            for frame in study.frames
+            if isinstance(frame, Source)
+            for photo in [wrap_array(frames[frame.image], frame.photo.name)]
+        ]
+        return replace(self, bracket=replace(self.bracket, study=replace(study, frames=others)))
 
     def loaded_bytes(self, canvas: Canvas) -> float:
         return super().loaded_bytes(canvas) * 16 / self.photo.bits

@@ -1,8 +1,9 @@
 """Photos decoded for sampling: in the panorama's colours, and with no more detail than the canvas holds."""
 
 import math
-from collections import deque
-from collections.abc import Iterator, Sequence
+import threading
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,17 +13,20 @@ import cv2
 import numpy as np
 
 from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_vertical_sweep
+from stitcher.model.alignment import Alignment
+from stitcher.model.errors import InputError
 from stitcher.parallel import core_count
-from stitcher.photos.colour import convert_profile
+from stitcher.photos.colour import common_profile, convert_profile
 from stitcher.photos.decode import Raster, decode
 from stitcher.photos.photo import Photo
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.sampling import Sampler
 
 _READ_AHEAD_BYTES = 128 << 20
 # The decoder's box filter aliases, so at least this much of a reduction is left to a Gaussian.
 _OVERSAMPLING = 2.5
 _NEGLIGIBLE_REDUCTION = 1.15
+_GAUSSIAN_REACH = 2.5  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +51,32 @@ class Source:
         # The middle of a photo may lie where the projection runs to infinity.
         return float(max(natural, self.camera.focal / canvas.scale.max() / 4))
 
-    def load(self, canvas: Canvas) -> Sampler:
-        """Ready to be sampled at the canvas's pixels without aliasing."""
-        raster = self.read(self.reduction(canvas) / _OVERSAMPLING)
+    def load(self, canvas: Canvas) -> Raster:
+        """Read it so that it can be sampled at the canvas's pixels without aliasing."""
+        return self.filtered(self.read(1 / self.scale_for(canvas)), canvas)
+
+    def fitted(self, frame: np.ndarray, canvas: Canvas) -> Raster:
+        """Prepare other pixels of the photo's size as `load` prepares its own."""
+        raster = Raster(np.require(frame, requirements=["C", "A"]), None, np.ones(2), np.zeros(2))
+        return self.filtered(shrink(raster, self.scale_for(canvas)), canvas)
+
+    def scale_for(self, canvas: Canvas) -> float:
+        """Return the power of two at which it is decoded for a canvas."""
+        return _quick_scale(self.reduction(canvas) / _OVERSAMPLING)
+
+    def filtered(self, raster: Raster, canvas: Canvas) -> Raster:
+        """Take out of a raster the detail that the canvas is too coarse for."""
         excess = self.reduction(canvas) * float(raster.scale.min())
-        if excess >= _NEGLIGIBLE_REDUCTION:
-            raster = replace(raster, rgb=self.blurred(raster.rgb, 0.5 * math.sqrt(excess**2 - 1)))
-        return Sampler(raster, excess, has_soft_colours=self.photo.format == "JPEG")
+        if excess < _NEGLIGIBLE_REDUCTION:
+            return raster
+        return replace(raster, rgb=self.blurred(raster.rgb, 0.5 * math.sqrt(excess**2 - 1)))
 
     def blurred(self, rgb: np.ndarray, sigma: float) -> np.ndarray:
-        return cv2.GaussianBlur(rgb, (0, 0), sigma)
+        side = 2 * max(round(_GAUSSIAN_REACH * sigma), 1) + 1
+        return cv2.GaussianBlur(rgb, (side, side), sigma)
 
     def loaded_bytes(self, canvas: Canvas) -> float:
-        scale = _quick_scale(self.reduction(canvas) / _OVERSAMPLING)
-        return self.photo.width * self.photo.height * scale**2 * 3 * self.photo.bits / 8
+        return self.photo.width * self.photo.height * self.scale_for(canvas) ** 2 * 3 * self.photo.bits / 8
 
     def read(self, most_reduction: float) -> Raster:
         """Reduced by a power of two, if allowed. `alpha` is 255 only where all of a pixel is opaque."""
@@ -71,6 +87,60 @@ class Source:
             else _as_masked(decode(self.photo, scale))
         )
         return replace(raster, rgb=convert_profile(raster.rgb, self.photo.icc_profile, self.profile))
+
+
+Load = Callable[[Source, Canvas], Raster]
+"""`Source.load`, or what stands in for it."""
+
+
+def make_sources(alignment: Alignment, panorama: int, photos: Sequence[Photo]) -> list[Source]:
+    """Return a source for each lens of each photo, in order along the sweep, however they were given."""
+    profile, members = common_profile(photos), alignment.members(panorama)
+    cameras = [
+        alignment.images[i].camera.resized(p.width, p.height) for i, p in zip(members, photos, strict=True)
+    ]
+    is_vertical = is_vertical_sweep(cameras)
+
+    def place(source: Source) -> tuple[float, bytes, str]:
+        camera = source.camera
+        x, y, z = camera.world_from_camera[:, 2]
+        along = np.arctan2(y if is_vertical else x, z)
+        return along, camera.world_from_camera.tobytes() + camera.K.tobytes(), source.photo.name
+
+    each = zip(photos, cameras, members, strict=True)
+    sources = [
+        Source(photo, lens, profile, image) for photo, camera, image in each for lens in camera.parts()
+    ]
+    for source in sources:
+        _check_lens(source)
+    return sorted(sources, key=place)
+
+
+def _check_lens(source: Source) -> None:
+    """A real calibration may fail in the corners, but not in the middle of every side."""
+    pixels = source.camera.grid(3)[[1, 3, 5, 7]]
+    errors = np.abs(source.camera.pixels(source.camera.bearings(pixels)) - pixels).max(axis=1)
+    if not (errors < 1).any():
+        raise InputError(f"{source.photo.name}: its camera's distortion folds the photo over")
+
+
+class DecodedPhotos:
+    """A `Load` that keeps the photos that were last used, for painting the same ones again and again."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes, self._lock = most_bytes, threading.Lock()
+        self._kept: OrderedDict[tuple[Source, float], Raster] = OrderedDict()
+
+    def __call__(self, source: Source, canvas: Canvas) -> Raster:
+        key = source, source.scale_for(canvas)
+        with self._lock:
+            raster = self._kept.pop(key, None)
+        raster = raster or source.read(1 / key[1])
+        with self._lock:
+            self._kept[key] = raster
+            while sum(kept.rgb.nbytes for kept in self._kept.values()) > self._most_bytes:
+                self._kept.popitem(last=False)
+        return source.filtered(raster, canvas)
 
 
 def _quick_scale(most_reduction: float) -> float:
@@ -112,19 +182,20 @@ def shrink(raster: Raster, scale: float) -> Raster:
 
 
 @contextmanager
-def read_ahead(sources: Sequence[Source], canvas: Canvas) -> Iterator[Iterator[Sampler]]:
-    """Each source's `load`, in order. Decoding starts at once and keeps a bounded number of bytes ahead."""
-    ahead = max(int(_READ_AHEAD_BYTES / max(source.loaded_bytes(canvas) for source in sources)), 1)
+def read_ahead(sources: Sequence[Source], canvas: Canvas, load: Load) -> Iterator[Iterator[Raster]]:
+    """Load each source, in order. Decoding starts at once and keeps a bounded number of bytes ahead."""
+    largest = max((source.loaded_bytes(canvas) for source in sources), default=1)
+    ahead = max(int(_READ_AHEAD_BYTES / largest), 1)
     pool = ThreadPoolExecutor(max(core_count() // 2, 1))
-    pending: deque[Future[Sampler]] = deque(pool.submit(source.load, canvas) for source in sources[:ahead])
+    pending: deque[Future[Raster]] = deque(pool.submit(load, source, canvas) for source in sources[:ahead])
 
-    def samplers() -> Iterator[Sampler]:
+    def rasters() -> Iterator[Raster]:
         for index in range(ahead, len(sources) + ahead):
             if index < len(sources):
-                pending.append(pool.submit(sources[index].load, canvas))
+                pending.append(pool.submit(load, sources[index], canvas))
             yield pending.popleft().result()
 
     try:
-        yield samplers()
+        yield rasters()
     finally:
         pool.shutdown(cancel_futures=True)

@@ -11,7 +11,6 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import outline
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.compose.composition import Joins
 
 Line = list[list[float]]
 
@@ -62,9 +61,9 @@ def outline_lines(canvas: Canvas, camera: Camera) -> list[Line]:
     return [line.round(_DIGITS).tolist() for line in lines]
 
 
-def seam_lines(joins: Joins) -> list[Line]:
-    """Each border between two photos, once."""
-    size, owners = np.array(joins.owners.shape[::-1]), joins.owners.astype(np.int16)
+def seam_lines(owners: np.ndarray) -> list[Line]:
+    """Each border between two photos, once, from a small picture of the image that supplies each pixel."""
+    size, owners = np.array(owners.shape[::-1]), owners.astype(np.int16)
     # On a grid twice as fine, the pixels are the odd points, and the borders between them the even ones.
     fine = np.full((2 * size[1] + 1, 2 * size[0] + 1), -1, np.int16)
     fine[1::2, 1::2] = owners

@@ -7,7 +7,7 @@ from pathlib import Path
 from stitcher.model.alignment import Alignment, Pair
 from stitcher.parallel import Progress, silent
 from stitcher.photos.photo import Photo
-from stitcher.rendering.output import Rendered, Rendering
+from stitcher.rendering.output import Rendered
 from stitcher.report import layers
 from stitcher.report.matches import pair_matches
 from stitcher.report.names import photo_names, without_folders
@@ -18,9 +18,6 @@ from stitcher.report.verdict import Fact, headline, pair_facts, panorama_facts, 
 
 _VIEWER_PIXELS = 12_000_000  # a few megabytes, and no more than a phone can hold
 _COVER_PIXELS = 40_000
-
-Drawn = Rendered | Rendering
-"""A panorama that was drawn with a reduced copy, to a file or to an array."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +40,13 @@ def viewer_pixels(report: Path | None) -> int:
 def write_report(
     path: Path,
     alignment: Alignment,
-    drawn: Mapping[int, Drawn],
+    drawn: Mapping[int, Rendered],
     opened: Iterable[Photo] = (),
     progress: Progress = silent,
     about_files: Iterable[str] = (),
 ) -> None:
     """`drawn` goes by index in the alignment. `about_files` are the warnings that belong to no panorama."""
-    alignment = alignment.as_drawn({index: picture.joins.warnings for index, picture in drawn.items()})
+    alignment = alignment.as_drawn({index: picture.plan.warnings for index, picture in drawn.items()})
     images, names = alignment.images, photo_names(alignment)
     sections = [_section(alignment, names, index, picture) for index, picture in drawn.items()]
     unplaced = [index for index, image in enumerate(images) if image.panorama is None]
@@ -84,11 +81,11 @@ def write_report(
     )
 
 
-def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: Drawn) -> _Section:
-    canvas, pixels, pairs = drawn.canvas, drawn.reduced, _pairs(alignment, panorama)
+def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: Rendered) -> _Section:
+    canvas, pixels, pairs = drawn.plan.canvas, drawn.reduced, _pairs(alignment, panorama)
     assert pixels is not None
-    name = drawn.path.name if isinstance(drawn, Rendered) else f"Panorama {panorama + 1}"
-    scene = scene_of(alignment, names, panorama, canvas, drawn.joins) | {
+    name = drawn.path.name
+    scene = scene_of(alignment, names, panorama, drawn.plan) | {
         "name": name,
         "width": pixels.shape[1],
         "height": pixels.shape[0],

@@ -6,7 +6,8 @@ import numpy as np
 
 from stitcher.model.alignment import Alignment, Concern
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.joining import Joins
+from stitcher.rendering.mapping import owner_map
+from stitcher.rendering.plan import Plan
 from stitcher.report import layers
 from stitcher.report.names import without_folders
 from stitcher.report.verdict import sentence
@@ -14,14 +15,13 @@ from stitcher.report.verdict import sentence
 _MOST_NAMES = 6
 
 
-def scene_of(
-    alignment: Alignment, names: Sequence[str], panorama: int, canvas: Canvas, joins: Joins
-) -> dict[str, object]:
+def scene_of(alignment: Alignment, names: Sequence[str], panorama: int, plan: Plan) -> dict[str, object]:
     """The layers of one panorama, as viewer.js takes them."""
+    canvas, owners = plan.canvas, owner_map(plan.scene)
     return {
         "photos": [_photo(alignment, index, canvas) for index in alignment.members(panorama)],
-        "owners": layers.owner_runs(joins.owners),
-        "seams": layers.seam_lines(joins),
+        "owners": layers.owner_runs(owners),
+        "seams": layers.seam_lines(owners),
         "warnings": [
             _warning(alignment, names, concern) | {"at": _marker(alignment, panorama, canvas, concern)}
             for concern in alignment.panoramas[panorama].warnings

@@ -14,7 +14,7 @@ from stitcher.geometry.dual_fisheye import DualFisheye
 from stitcher.hdr.response import VALUES, Step, fit_response, srgb_light
 from stitcher.model.alignment import Alignment, Panorama
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.output import Rendering
+from stitcher.rendering.plan import make_plan
 from tests.brackets.shooting import expose, gamma, punchy, room, save, shoot, srgb, stops_off, true_light
 from tests.scenes import cameras_at, fisheye, photograph, ring, rotation
 
@@ -36,7 +36,7 @@ def aligned(frames, cameras, brackets, projection="plane"):
 def as_light(alignment, folder, **options):
     """The pixels of the .exr, and its canvas."""
     stitcher.write(alignment, folder / "light.exr", **options)
-    return read_exr(folder / "light.exr"), Rendering.of(alignment, 0, RenderOptions(**options)).canvas
+    return read_exr(folder / "light.exr"), make_plan(alignment, 0, RenderOptions(**options)).canvas
 
 
 def one_view(frames):

@@ -19,9 +19,9 @@ from stitcher.formats.pictures.metadata import Metadata
 from stitcher.formats.pictures.picture import Picture, Tile
 from stitcher.model.errors import InputError
 from stitcher.model.options import RenderOptions
-from stitcher.photos.photo import Photo
-from stitcher.rendering import output as renderer
-from tests.rendering.views import PAIR, RING, as_photos, flat, planned, psnr, scene, tripod, views
+from stitcher.rendering.output import paint_array, write_file
+from stitcher.rendering.paint import painter
+from tests.rendering.views import PAIR, as_photos, flat, planned, psnr, scene, tripod, views
 
 CAMERAS = tripod([(-18, -25), (18, 20)])
 
@@ -47,25 +47,25 @@ def photos(bits=8):
 @pytest.mark.parametrize("bits", [8, 16])
 @pytest.mark.parametrize("crop", [True, False])
 def test_lossless_formats_hold_the_array(tmp_path, monkeypatch, name, bits, crop):
-    monkeypatch.setattr(renderer, "TILE_SIDE", 64)  # so that some tiles are empty and some cut short
+    monkeypatch.setattr(painter, "TILE_SIDE", 64)  # so that some tiles are empty and some cut short
     monkeypatch.setattr(png, "_BYTES_A_STRIP", 30_000)
     monkeypatch.setattr(tiff, "_BYTES_A_STRIP", 30_000)
     if name == "large.tif":
         monkeypatch.setattr(tiff, "_MOST_IN_STRIPS", 0)
     options = RenderOptions(crop=crop)
-    rendered = planned(photos(bits), CAMERAS, options).write(tmp_path / name)
-    array = planned(photos(bits), CAMERAS, options).array()
+    rendered = write_file(planned(photos(bits), CAMERAS, options), tmp_path / name)
+    array = paint_array(planned(photos(bits), CAMERAS, options))
     assert array.dtype == f"uint{bits}"
-    assert array.shape == (rendered.canvas.height, rendered.canvas.width, 3 if crop else 4)
+    assert array.shape == (rendered.plan.canvas.height, rendered.plan.canvas.width, 3 if crop else 4)
     assert np.array_equal(read(rendered.path), array)
 
 
 @pytest.mark.parametrize(("name", "channels"), [("a.jpg", 3), ("a.webp", 4)])
 def test_lossy_formats_take_sixteen_bits_as_eight_and_follow_quality(tmp_path, name, channels):
-    array = planned(photos(16), CAMERAS, RenderOptions(crop=False)).array() / 257
+    array = paint_array(planned(photos(16), CAMERAS, RenderOptions(crop=False))) / 257
     scores = []
     for quality in (30, 98):
-        planned(photos(16), CAMERAS, RenderOptions(crop=False, quality=quality)).write(tmp_path / name)
+        write_file(planned(photos(16), CAMERAS, RenderOptions(crop=False, quality=quality)), tmp_path / name)
         pixels = read(tmp_path / name)
         assert pixels.shape[2] == channels
         assert channels == 3 or np.array_equal(pixels[..., 3], array[..., 3])
@@ -133,15 +133,17 @@ def test_tiff_becomes_bigtiff_past_the_classic_limit(tmp_path, monkeypatch, big)
     if big:
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
     options = RenderOptions(width=700)
-    planned(photos(), CAMERAS, options).write(tmp_path / "a.tif")
+    write_file(planned(photos(), CAMERAS, options), tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert file.is_bigtiff is big
-        assert np.array_equal(file.asarray(), planned(photos(), CAMERAS, options).array())
+        assert np.array_equal(file.asarray(), paint_array(planned(photos(), CAMERAS, options)))
 
 
 def test_a_tiff_may_be_wider_than_opencv_can_warp(tmp_path):
     cameras = tripod([(yaw, 0) for yaw in range(0, 360, 30)], size=(2000, 16), focal=3000)
-    planned(as_photos(flat(cameras, 77)), cameras, RenderOptions(width=70_000)).write(tmp_path / "a.tif")
+    write_file(
+        planned(as_photos(flat(cameras, 77)), cameras, RenderOptions(width=70_000)), tmp_path / "a.tif"
+    )
     pixels = tifffile.imread(tmp_path / "a.tif")
     assert pixels.shape[1] == 70_000
     assert np.abs(pixels.astype(np.int16) - 77).max() <= 1
@@ -156,13 +158,13 @@ def test_an_unknown_type_or_too_wide_a_width_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("angles", "extent"), [(RING, "wide"), ([(0, -40), (0, 0), (0, 40), (0, 80)], "high")]
+    ("options", "extent"), [({"height": 9000}, "wide"), ({"width": 9000, "roll": 90}, "high")]
 )
-def test_the_real_size_is_checked_before_any_photo_is_read(tmp_path, angles, extent):
-    cameras = tripod(angles, size=(8000, 6000), focal=7000)
-    absent = [Photo(tmp_path / "absent.jpg", "absent.jpg", 8000, 6000, "JPEG")] * len(cameras)
+def test_the_real_size_is_checked_before_anything_is_painted(tmp_path, options, extent):
+    cameras = tripod(PAIR)
+    plan = planned(as_photos(flat(cameras, 90)), cameras, RenderOptions(**options))
     with pytest.raises(InputError, match=f"{extent} and WebP holds at most 16,383"):
-        planned(absent, cameras, RenderOptions()).write(tmp_path / "a.webp")
+        write_file(plan, tmp_path / "a.webp", lambda *_: pytest.fail("it was painted"))
 
 
 @pytest.mark.parametrize("name", ["a.jpg", "a.tif"])
@@ -174,5 +176,5 @@ def test_an_interrupted_run_leaves_the_earlier_output_alone(tmp_path, name):
     cameras = tripod(PAIR)
     (tmp_path / name).write_bytes(b"earlier")
     with pytest.raises(KeyboardInterrupt):
-        planned(as_photos(views(cameras)), cameras, RenderOptions()).write(tmp_path / name, interrupt)
+        write_file(planned(as_photos(views(cameras)), cameras, RenderOptions()), tmp_path / name, interrupt)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]

@@ -17,6 +17,7 @@ from stitcher.formats.pictures.metadata import panorama_exif
 from stitcher.model.options import RenderOptions
 from stitcher.photos.exif import SOFTWARE, Exif
 from stitcher.photos.photo import open_photo
+from stitcher.rendering.output import write_file
 from tests.rendering.views import PAIR, RING, as_photos, flat, planned, tripod, views
 
 needs_exiftool = pytest.mark.skipif(not shutil.which("exiftool"), reason="exiftool is not installed")
@@ -62,14 +63,14 @@ def test_exiftool_reads_back_gpano_exif_and_icc(tmp_path, monkeypatch, name):
         monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", 1000)
         monkeypatch.setattr(tiff, "_MOST_IN_STRIPS", 0)
     cameras = tripod([(yaw, 10) for yaw, _ in RING])
-    rendered = planned(saved(tmp_path, cameras), cameras, RenderOptions()).write(tmp_path / name)
+    rendered = write_file(planned(saved(tmp_path, cameras), cameras, RenderOptions()), tmp_path / name)
     (tags,) = json.loads(subprocess.check_output(["exiftool", "-json", "-n", rendered.path]))
     wanted = {
         "ProjectionType": "equirectangular",
         "FullPanoWidthPixels": 1024,
         "FullPanoHeightPixels": 512,
         "CroppedAreaImageWidthPixels": 1024,
-        "CroppedAreaImageHeightPixels": rendered.canvas.height,
+        "CroppedAreaImageHeightPixels": rendered.plan.canvas.height,
         "CroppedAreaLeftPixels": 0,
         "CroppedAreaTopPixels": pytest.approx(256 - 1024 * 36.6 / 360, abs=2),
         "Make": "Acme",
@@ -110,7 +111,7 @@ def test_exiftool_finds_no_fault_in_any_format(tmp_path):
     plain = as_photos(flat(cameras, 90))
     sloppy = [replace(photo, exif=with_exif(SLOPPY)[0].exif) for photo in plain]
     paths = [
-        planned(photos, cameras, options).write(tmp_path / f"{index}{name}").path
+        write_file(planned(photos, cameras, options), tmp_path / f"{index}{name}").path
         for index, (photos, options) in enumerate(
             [
                 (
@@ -141,7 +142,7 @@ def test_the_position_is_the_first_real_one(no_fix):
 @pytest.mark.parametrize("name", NAMES)
 def test_our_own_reader_knows_a_panorama_and_only_a_sphere_has_gpano(tmp_path, name):
     cameras = tripod(PAIR)
-    planned(saved(tmp_path, cameras), cameras, RenderOptions()).write(tmp_path / name)
+    write_file(planned(saved(tmp_path, cameras), cameras, RenderOptions()), tmp_path / name)
     panorama = open_photo(tmp_path / name)
     assert (panorama.exif.software, panorama.exif.focal_px, panorama.icc_profile) == (SOFTWARE, None, SRGB)
     assert b"GPano" not in (tmp_path / name).read_bytes()
@@ -150,7 +151,7 @@ def test_our_own_reader_knows_a_panorama_and_only_a_sphere_has_gpano(tmp_path, n
 def test_a_profile_longer_than_a_jpeg_segment_is_kept(tmp_path):
     cameras, profile = tripod(PAIR), SRGB + bytes(range(256)) * 600
     photos = [replace(photo, icc_profile=profile) for photo in as_photos(views(cameras))]
-    planned(photos, cameras, RenderOptions()).write(tmp_path / "a.jpg")
+    write_file(planned(photos, cameras, RenderOptions()), tmp_path / "a.jpg")
     with Image.open(tmp_path / "a.jpg") as image:
         assert image.info["icc_profile"] == profile
 
@@ -160,7 +161,7 @@ def test_a_photo_in_another_profile_is_converted(tmp_path):
     cameras = tripod([(-90, 0), (0, 0), (90, 0)])  # apart, so that gains cannot make up for it
     photos = as_photos(flat(cameras, (200, 90, 30), (200, 90, 30), (30, 90, 200)))
     photos[2] = replace(photos[2], icc_profile=swapped)
-    planned(photos, cameras, RenderOptions(crop=False)).write(tmp_path / "a.png")
+    write_file(planned(photos, cameras, RenderOptions(crop=False)), tmp_path / "a.png")
     with Image.open(tmp_path / "a.png") as image:
         pixels = np.asarray(image).astype(int)
     assert np.abs(pixels[pixels[..., 3] > 0] - (200, 90, 30, 255)).max() <= 2

@@ -82,8 +82,8 @@ def test_a_full_sphere_is_two_to_one():
     assert render(flat(cameras, 100), cameras, width=400).shape == (200, 400, 3)
 
 
-def canvas_of(cameras, **options):
-    return planned(as_photos(flat(cameras, 100)), cameras, RenderOptions(**options)).canvas
+def layout_of(cameras, **options):
+    return planned(as_photos(flat(cameras, 100)), cameras, RenderOptions(**options)).layout
 
 
 @pytest.mark.parametrize("projection", ["plane", "spherical", "stereographic"])
@@ -91,11 +91,12 @@ def test_the_canvas_knows_what_share_of_the_directions_the_crop_discards(project
     cameras = tripod([(-18, -15), (18, 15)])
     rays = np.random.default_rng(0).normal(size=(100_000, 3))
     rays = rays[sees(cameras[0], rays) | sees(cameras[1], rays)]
-    canvas = canvas_of(cameras, projection=projection)
+    layout = layout_of(cameras, projection=projection)
+    canvas = layout.canvas
     points = canvas.surface.project(rays / np.linalg.norm(rays, axis=1, keepdims=True))
     kept = ((points > canvas.box[0]) & (points < canvas.box[1])).all(axis=1)
-    assert 0.3 < canvas.discarded == pytest.approx(1 - kept.mean(), abs=0.015)
-    assert canvas_of(cameras, crop=False).discarded == canvas_of(cameras, fill=True).discarded == 0
+    assert 0.3 < layout.discarded == pytest.approx(1 - kept.mean(), abs=0.015)
+    assert layout_of(cameras, crop=False).discarded == layout_of(cameras, fill=True).discarded == 0
 
 
 SMALL = {"size": (60, 45), "focal": 163 / 4}
@@ -113,7 +114,7 @@ SMALL = {"size": (60, 45), "focal": 163 / 4}
     ids=["small copies", "a small neighbour", "a close-up", "close-ups", "close-ups of most of it"],
 )
 def test_the_scale_is_the_finest_that_much_of_the_picture_has(cameras, focal):
-    assert canvas_of(cameras).scale == pytest.approx(focal, rel=0.01)
+    assert layout_of(cameras).canvas.scale == pytest.approx(focal, rel=0.01)
 
 
 def test_an_open_sweep_across_the_back_is_one_piece():

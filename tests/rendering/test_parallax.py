@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from stitcher.model.options import RenderOptions
+from stitcher.rendering.output import paint_array
 from tests.rendering import yard
 from tests.rendering.views import RING, SPHERE, as_photos, planned, psnr, render, spoiled, tripod, views
 from tests.scenes import cameras_at, textured_sphere
@@ -27,6 +28,13 @@ def pieces(panorama, colour):
     near = np.abs(panorama[..., :3] - np.array(colour)).max(axis=2) < 70
     stats = cv2.connectedComponentsWithStats(near.view(np.uint8))[2][1:]
     return stats[stats[:, 4] > 8]
+
+
+def bare_and_warped(images, cameras, **options):
+    """The picture with hard seams and no warp, and the default one in the same frame."""
+    bare = planned(as_photos(images), cameras, RenderOptions(blend="none", **options))
+    size = {"frame": np.clip(bare.layout.frame, 0, 1), "width": bare.width}
+    return paint_array(bare), render(images, cameras, **options, **size)
 
 
 def course(panorama):
@@ -59,9 +67,7 @@ def step(rows):
 def test_a_painted_line_crosses_the_seams_without_a_step_or_a_kink(seed, yaws, line, lens):
     cameras = held(yaws, **lens)
     images = [yard.shoot(camera, [line], seed=seed) for camera in cameras]
-    bare, warped = (
-        course(render(images, cameras, projection="plane", blend=b)) for b in ("none", "multiband")
-    )
+    bare, warped = map(course, bare_and_warped(images, cameras, projection="plane"))
     assert step(bare) > 2.5
     assert step(warped) < 1
     assert departure(warped, 60) < 1
@@ -71,9 +77,7 @@ def test_a_line_runs_on_round_a_ring_and_across_its_join():
     cameras = held(range(20, 380, 45), size=(400, 300), degrees=75)
     line = lambda x, z: np.hypot(x - 1.5, z) - 3.8  # noqa: E731
     images = [yard.shoot(camera, [line]) for camera in cameras]
-    bare, warped = (
-        np.tile(course(render(images, cameras, blend=blend)), 2) for blend in ("none", "multiband")
-    )
+    bare, warped = (np.tile(course(picture), 2) for picture in bare_and_warped(images, cameras))
     assert step(bare) > 2.5
     assert step(warped) < 1
     assert departure(warped, 40) < 1
@@ -121,17 +125,15 @@ def test_someone_on_the_edge_of_a_sharper_photo_is_not_cut_by_it(side):
 def test_overlaps_that_agree_are_left_alone(angles):
     cameras = tripod(angles)
     images = spoiled(views(cameras))
-    rendering = planned(as_photos(images), cameras, RenderOptions())
-    assert psnr(rendering.array(), render(images, cameras, blend="none")) > 46
-    assert rendering.joins.warnings == ()
+    plan = planned(as_photos(images), cameras, RenderOptions())
+    assert psnr(paint_array(plan), render(images, cameras, blend="none")) > 46
+    assert plan.warnings == ()
 
 
 def test_the_warp_fades_to_nothing_away_from_the_overlap():
     cameras = held((-22, 22))
     images = [yard.shoot(camera, [yard.straight(3.6, 0.3)]) for camera in cameras]
-    bare, warped = (
-        course(render(images, cameras, projection="cylindrical", blend=b)) for b in ("none", "multiband")
-    )
+    bare, warped = map(course, bare_and_warped(images, cameras, projection="cylindrical"))
     moved, tenth = np.abs(warped - bare), len(bare) // 10
     assert moved.max() > 1.5
     assert max(moved[:tenth].max(), moved[-tenth:].max()) < 0.3
@@ -144,9 +146,9 @@ def test_a_tear_that_remains_is_told_with_its_photos_and_its_place(seed):
     near = np.rint(cv2.resize(textured_sphere(seed + 1, 1024), (1600, 800)) * 1.5 - 60).clip(0, 255)
     images[1][170:] = near[:130, 100:500]
     images[2][170:, :200] = near[:130, 440:640]  # a wall, 140 pixels from where the turn would put it
-    rendering = planned(as_photos(images), cameras, RenderOptions())
-    rendering.array()
-    (warning,) = rendering.joins.warnings
+    plan = planned(as_photos(images), cameras, RenderOptions())
+    paint_array(plan)
+    (warning,) = plan.warnings
     assert (warning.code, warning.photos) == ("parallax", (1, 2))
     assert "photo 1 meets photo 2" in warning.message
     x, y, z = warning.direction

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stitcher import InputError
-from stitcher.rendering import output as renderer
+from stitcher.rendering.paint import painter
 from tests.rendering.views import (
     PAIR,
     RING,
@@ -163,7 +163,7 @@ def test_tiled_equals_untiled(monkeypatch, options):
     images = spoiled(views(tripod(RING)))
     results = []
     for side in (112, 4096):
-        monkeypatch.setattr(renderer, "TILE_SIDE", side)
+        monkeypatch.setattr(painter, "TILE_SIDE", side)
         results.append(render(images, cameras, **options))
     assert np.array_equal(*results)
 

@@ -17,6 +17,7 @@ from stitcher.model.options import RenderOptions
 from stitcher.model.projections import place_surface
 from stitcher.photos.exif import Exif
 from stitcher.photos.xmp import Gimbal
+from stitcher.rendering.output import paint_array
 from stitcher.rendering.tagging import describe
 from tests.rendering.views import (
     PAIR,
@@ -53,11 +54,11 @@ def test_the_middle_looks_where_it_is_turned(name):
 def test_a_turned_plane_is_the_photo_of_a_camera_turned_so():
     cameras = tripod(PAIR)
     options = RenderOptions(projection="plane", yaw=12, pitch=9, roll=20)
-    rendering = planned(as_photos(views(cameras)), cameras, options)
-    canvas = rendering.canvas
+    plan = planned(as_photos(views(cameras)), cameras, options)
+    canvas = plan.canvas
     K = np.column_stack([np.diag([*canvas.scale, 0])[:, :2], [*(-canvas.box[0] * canvas.scale - 0.5), 1]])
     camera = Camera(canvas.width, canvas.height, K, world_from_camera=rotation(12, 9, 20))
-    assert psnr(rendering.array(), photograph(scene(), camera)) > 38
+    assert psnr(paint_array(plan), photograph(scene(), camera)) > 38
 
 
 def test_yaw_rolls_a_ring_round():
@@ -111,11 +112,9 @@ def gpano(cameras, exifs, **options):
     photos = [
         replace(photo, exif=own) for photo, own in zip(as_photos(flat(cameras, 90)), exifs, strict=True)
     ]
-    rendering = planned(photos, cameras, RenderOptions(projection="spherical", **options))
-    xmp = describe(rendering.sources, rendering.canvas).xmp.decode()
-    return {
-        name: float(value) for name, value in re.findall(r"<GPano:(\w+)>([-\d.]+)<", xmp)
-    }, rendering.canvas
+    plan = planned(photos, cameras, RenderOptions(projection="spherical", **options))
+    xmp = describe(plan.composition.sources, plan.canvas).xmp.decode()
+    return {name: float(value) for name, value in re.findall(r"<GPano:(\w+)>([-\d.]+)<", xmp)}, plan.canvas
 
 
 def compass(degrees):

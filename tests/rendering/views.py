@@ -8,7 +8,8 @@ import numpy as np
 from stitcher import Alignment, Image, Panorama
 from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import wrap_array
-from stitcher.rendering.output import Rendering
+from stitcher.rendering.output import paint_array
+from stitcher.rendering.plan import make_plan
 from tests.scenes import cameras_at, photograph, textured_sphere
 
 RING = [(yaw, 0) for yaw in range(0, 360, 45)]
@@ -38,13 +39,18 @@ def as_photos(images):
     return [wrap_array(image, f"photo {index}") for index, image in enumerate(images)]
 
 
+def aligned(images, cameras, **about):
+    placed = tuple(Image(image, camera, 0) for image, camera in zip(images, cameras, strict=True))
+    return Alignment(placed, (), (Panorama("auto", False, 0.0, **about),))
+
+
 def planned(photos, cameras, options):
     images = tuple(Image(p.source, c, 0, mask=p.mask) for p, c in zip(photos, cameras, strict=True))
-    return Rendering.of(Alignment(images, (), (Panorama("auto", False, 0.0),)), 0, options, photos)
+    return make_plan(Alignment(images, (), (Panorama("auto", False, 0.0),)), 0, options, photos)
 
 
 def render(images, cameras, **options):
-    return planned(as_photos(images), cameras, RenderOptions(**options)).array()
+    return paint_array(planned(as_photos(images), cameras, RenderOptions(**options)))
 
 
 def canvas_rays(images, cameras, **options):

@@ -7,7 +7,6 @@ from hypothesis.extra.numpy import arrays
 from stitcher.geometry.fisheye import Fisheye
 from stitcher.model.projections import Surface
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.compose.composition import Joins
 from stitcher.report.layers import latitudes, outline_lines, rays_across, seam_lines
 from tests.rendering.views import tripod
 
@@ -33,7 +32,7 @@ def test_each_seam_is_drawn_once_and_the_edge_of_the_picture_is_none(blocks):
     owners = np.kron(blocks, np.ones((20, 20), int))
     sides = ((owners[:-1], owners[1:]), (owners[:, :-1], owners[:, 1:]))
     expected = sum(((a != b) & (a >= 0) & (b >= 0)).sum() for a, b in sides)
-    lines = [np.array(line) * [80, 60] for line in seam_lines(Joins(SPHERE, owners))]
+    lines = [np.array(line) * [80, 60] for line in seam_lines(owners)]
     length = sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines)
     assert length == pytest.approx(expected, rel=0.06)
 

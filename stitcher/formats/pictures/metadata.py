@@ -65,6 +65,8 @@ def heading(photo: Photo) -> float | None:
     """Where the photo says that it looks, in degrees clockwise from north."""
     if photo.exif.gimbal:
         return photo.exif.gimbal.yaw
+    if photo.exif.flight_yaw is not None:
+        return photo.exif.flight_yaw
     stated = _directory(photo.exif.data, IFD.GPSInfo).get(GPS.GPSImgDirection)
     return float(stated) if _is_amount(stated) and stated <= 360 else None  # type: ignore[arg-type,operator]
 

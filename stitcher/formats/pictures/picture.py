@@ -20,8 +20,8 @@ class Picture:
     width: int
     height: int
     channels: int
-    """3 for RGB, 4 for RGBA."""
-    dtype: type[np.uint8] | type[np.uint16] | type[np.float16]
+    """1 for grey and 3 for RGB, or one more with alpha."""
+    dtype: type
     tile_side: int
     tiles: Generator[Tile, None, None]
     """Squares of one grid, cut short at the right and the bottom, in any order. A missing one is zero."""
@@ -32,13 +32,18 @@ class Picture:
 
     def assemble(self) -> np.ndarray:
         """All the pixels, as (height, width, channels). This uses up the tiles."""
-        try:
-            image = np.zeros((self.height, self.width, self.channels), self.dtype)
-        except MemoryError:
-            raise InputError(
-                f"a panorama of {self.width:,} x {self.height:,} pixels does not fit in memory; "
-                "write it to a .jpg, .png or .tif, or give a smaller --width"
-            ) from None
+        image = blank(self.width, self.height, self.channels, self.dtype)
         for left, top, pixels in self.tiles:
             image[top : top + pixels.shape[0], left : left + pixels.shape[1]] = pixels
         return image
+
+
+def blank(width: int, height: int, channels: int, dtype: type) -> np.ndarray:
+    """Return a black picture, or refuse one that is too large."""
+    try:
+        return np.zeros((height, width, channels), dtype)
+    except MemoryError:
+        raise InputError(
+            f"a panorama of {width:,} x {height:,} pixels does not fit in memory; "
+            "write it to a .jpg, .png or .tif, or give a smaller --width"
+        ) from None

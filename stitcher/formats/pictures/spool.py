@@ -30,13 +30,13 @@ class Spool:
     def read(self, left: int, top: int, right: int, bottom: int) -> np.ndarray:
         """A rectangle of pixels. They are zero where no tile was added, and outside the picture."""
         picture, side = self._picture, self._picture.tile_side
-        pixels = np.zeros((bottom - top, right - left, picture.channels), picture.dtype)
+        pixels: np.ndarray = np.zeros((bottom - top, right - left, picture.channels), picture.dtype)
         for y in range(top // side * side, bottom, side):
             first, last = max(y, top), min(y + side, bottom, picture.height)
             for x in range(left // side * side, right, side):
                 if (x, y) not in self._starts or first >= last:
                     continue
-                rows = np.empty((last - first, min(side, picture.width - x), picture.channels), picture.dtype)
+                rows = np.empty((last - first, min(side, picture.width - x), picture.channels), pixels.dtype)
                 with self._lock:
                     self._file.seek(self._starts[x, y] + (first - y) * rows[0].nbytes)
                     self._file.readinto(rows.data)  # type: ignore[attr-defined]

@@ -30,45 +30,62 @@ _PEDESTAL = 40
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A photo's part in the panorama: weight * (gain * y / (1 + compression * y) + offset).
+    """A photo's part in the panorama, in the terms of `paint.kernel`.
 
-    Here y is the shifted photo, on a scale of 0 to 255.
+    Each array covers `window` of the preview. The fields are (H, W, 4) in float32, which is the quickest to
+    sample: red, green, blue and a spare.
     """
 
     window: Window
-    """On the preview. Each array covers it, in float32, and the weight is zero along its edge."""
     weight: np.ndarray
+    """(H, W). It is zero along the window's edge."""
+    place: np.ndarray
+    """The warp's shift in x and y, in the photo's pixels; the weight again; the highlights' roll-off."""
     gain: np.ndarray
-    compression: np.ndarray
     offset: np.ndarray
-    shift: np.ndarray
-    """(H, W, 2), in the photo's pixels."""
+    compression: np.ndarray
+    levels: np.ndarray
+    """(H, W, 3) uint8: the photo's own colours."""
+
+    @classmethod
+    def of(
+        cls, layer: Layer, window: Window, weight: np.ndarray, factor: np.ndarray | None, roll_off: np.ndarray
+    ) -> "Share":
+        """`weight` covers the layer's window. The blend's `factor` and `roll_off` cover `window`."""
+        parts = weight, *layer.shift, layer.evening, compression(layer.evening, layer.shoulders), layer.levels
+        weight, shift_x, shift_y, gain, curve, levels = (
+            layer.preview.read(p, layer.window, window) for p in parts
+        )
+        factor = np.ones_like(gain) if factor is None else factor
+        offset, place = _PEDESTAL * (factor - 1), cv2.merge([shift_x, shift_y, weight, roll_off])
+        gain, offset, curve = (
+            cv2.cvtColor(field, cv2.COLOR_RGB2RGBA) for field in (gain * factor, offset, curve)
+        )
+        return cls(window, weight, place, gain, offset, curve, levels)
 
 
-def share_out(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, blend: Blend) -> dict[int, Share]:
-    """The share of each layer that has one, given the layer that the seams chose for each pixel."""
+def share_out(
+    preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, blend: Blend, is_evened: bool
+) -> dict[int, Share]:
+    """Return the share of each layer that has one, given the layer that the seams chose for each pixel."""
     labels = fill_from_nearest(labels, labels < 0)  # so that nothing fades toward the panorama's outline
     owned = {i: preview.read(labels, preview.window, layer.window) == i for i, layer in enumerate(layers)}
-    owned = {index: mask for index, mask in owned.items() if mask.any()}
-    weights = {index: mask.astype(np.float32) for index, mask in owned.items()}
+    weights = {index: mask.astype(np.float32) for index, mask in owned.items() if mask.any()}
     if blend == "feather":
         weights = _feathered(preview, layers, weights)
     windows = {i: preview.clip(layers[i].window.around(w > 0).grown(_RIM + 1)) for i, w in weights.items()}
-    changes = _band_changes(preview, layers, labels, windows) if blend == "multiband" else {}
-
-    def share(index: int) -> Share:
-        layer, window = layers[index], windows[index]
-        parts = (
+    changes = _band_changes(preview, layers, labels, windows) if blend == "multiband" and is_evened else {}
+    roll_off = np.zeros(preview.window.shape, np.float32)
+    return {
+        index: Share.of(
+            layers[index],
+            window,
             weights[index],
-            layer.evening,
-            compression(layer.evening, layer.shoulders),
-            cv2.merge(list(layer.shift)),
+            np.exp(changes[index]) if changes else None,
+            preview.read(roll_off, preview.window, window),
         )
-        weight, gain, curve, shift = (preview.read(values, layer.window, window) for values in parts)
-        factor = np.exp(changes[index]) if changes else np.ones_like(gain)
-        return Share(window, weight, gain * factor, curve, _PEDESTAL * (factor - 1), shift)
-
-    return {index: share(index) for index in owned}
+        for index, window in windows.items()
+    }
 
 
 def _feathered(

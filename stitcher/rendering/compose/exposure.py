@@ -41,6 +41,13 @@ class Exposure:
     metering: float
     """How much of the camera's own choice of exposure is kept, from 0 to 1."""
 
+    @classmethod
+    def unchanged(cls, sources: Sequence[Source]) -> "Exposure":
+        """Return the exposure that leaves every value as it is."""
+        cameras = [source.camera for source in sources]
+        count = terms(cameras[0], np.zeros((1, 2))).shape[1]
+        return cls(cameras, np.zeros((len(cameras), 3)), np.zeros((len(cameras), count, 3)), 0.0, 0.0)
+
     def log_gain(self, index: int, rays: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         """The gains (..., 3) for one photo along world rays (..., 3), given their pixels (..., 2) in it."""
         gain = self.gains[index] + terms(self.cameras[index], pixels) @ self.shading[index]

@@ -66,6 +66,11 @@ class Layer:
         return self.shoulder + (1 - self.shoulder) * sample(burnt, *self._in_colour) * (self.evening < 1)
 
     @cached_property
+    def levels(self) -> np.ndarray:
+        """(H, W, 3) uint8: the photo's own colours."""
+        return sample(self.thumbnail.colour.rgb, *self._in_colour)
+
+    @cached_property
     def rgb(self) -> np.ndarray:
         """The colours, evened out, on a scale of 0 to 255 that they may exceed."""
         values = sample(self.thumbnail.colour.rgb.astype(np.float32), *self._in_colour)
@@ -76,9 +81,8 @@ class Layer:
         """(H, W, 3) uint8: the evened level at which a colour is clipped, and 255 where it is not."""
         if self.thumbnail.burnt is None:
             return np.full(self.evening.shape, 255, np.uint8)
-        values = sample(self.thumbnail.colour.rgb, *self._in_colour)
         level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
-        return np.maximum(level, (values < NEARLY_CLIPPED) * np.uint8(255))
+        return np.maximum(level, (self.levels < NEARLY_CLIPPED) * np.uint8(255))
 
     @cached_property
     def detail(self) -> np.ndarray:

@@ -24,7 +24,6 @@ _SETTLED = 4.0  # a pass that moved a photo less than this has left nothing new 
 _MENDABLE = 1.0  # a smaller mismatch is left to the mending of the seam
 _TOLERANCES = (16.0, 4.0, 1.0)  # the gap that halves a match's weight, in each round of a pass
 _FEW = 8  # matches: fewer may be wrong, or someone walking
-_BORDER_SPACING = 8
 
 
 def warp_overlaps(preview: Canvas, layers: Sequence[Layer], neighbours: dict[Pair, Window]) -> list[Layer]:
@@ -56,7 +55,7 @@ def warp_overlaps(preview: Canvas, layers: Sequence[Layer], neighbours: dict[Pai
             keep, [pair for pair in neighbours if pair not in found and set(pair) & set(pulled)]
         )
         if new := [index for index in pulled if index not in sheets]:
-            sheets |= _sheets(preview, layers, new)
+            sheets |= dict(zip(new, in_threads(lambda index: Sheet(layers[index]), new), strict=True))
         moved = _pull_together(sheets, pulled, found)
         for index in pulled:
             warped[index] = sheets[index].layer()
@@ -108,16 +107,3 @@ def _pull_together(sheets: dict[int, Sheet], pulled: Sequence[int], found: dict[
         for index, own in zip(pulled, fitted, strict=True):
             misfits[ends[index]] = own
     return {index for index in pulled if np.abs(misfits - before)[ends[index]].max() > _SETTLED}
-
-
-def _sheets(preview: Canvas, layers: Sequence[Layer], chosen: Sequence[int]) -> dict[int, Sheet]:
-    """Each point along the edges of the canvas stays covered by the layer that reaches furthest past it."""
-    right, bottom = preview.width - 1, preview.height - 1
-    points = [(x, y) for x in [*range(0, right, _BORDER_SPACING), right] for y in (0, bottom)]
-    if not preview.wraps:
-        points += [(x, y) for y in range(_BORDER_SPACING, bottom, _BORDER_SPACING) for x in (0, right)]
-    border = np.array(points)
-    margins = [np.zeros(len(border)), *(layer.margin_at(border) for layer in layers)]
-    holders = np.argmax(margins, axis=0) - 1
-    made = in_threads(lambda index: Sheet(layers[index], border[holders == index]), chosen)
-    return dict(zip(chosen, made, strict=True))

@@ -9,7 +9,9 @@ from statistics import median
 import cv2
 import numpy as np
 
+from stitcher.geometry.views import AHEAD
 from stitcher.model.masks import OVERLAID
+from stitcher.model.projections import place_surface
 from stitcher.photos.decode import Raster, touching, without
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.sources import Source, fill_from_nearest, shrink
@@ -35,6 +37,8 @@ class Thumbnail:
 
     colour: Raster
     """At the preview's scale. Transparent under a stamp too, where the colours are not the scene's."""
+    shown: Raster
+    """The same, but transparent only in the photo's holes."""
     grey: Raster
     """One channel, at 1.5 to 3 times that scale."""
     clearance: np.ndarray | None
@@ -51,17 +55,20 @@ class Thumbnail:
         return cv2.blur(np.clip(clipped, 0, 1), (_BURNT_RAMP,) * 2)
 
 
-def plan_preview(canvas: Canvas, sources: Sequence[Source]) -> Canvas:
-    """The same box as the canvas, at a scale that gives a typical photo about `_PHOTO_PIXELS`."""
-    areas = [
-        min(s.camera.width * s.camera.height, _WIDEST_PHOTO * s.camera.focal**2) / s.reduction(canvas) ** 2
-        for s in sources
-    ]
-    most = _MAX_PIXELS / max(canvas.width * canvas.height, median(areas) * len(areas))
-    factor = min(math.sqrt(min(_PHOTO_PIXELS / median(areas), most)), _MAX_ENLARGEMENT)
-    block = 2**LEVELS if canvas.wraps else 1
-    width = math.ceil(canvas.width * factor / block) * block
-    return canvas.resized(width, math.ceil(width * canvas.height / canvas.width))
+def plan_preview(sources: Sequence[Source], is_flat: bool) -> Canvas:
+    """Return a canvas round all the photos, at a scale that gives a typical one about `_PHOTO_PIXELS`."""
+    cameras = [source.camera for source in sources]
+    surface = place_surface("plane", cameras, AHEAD) if is_flat else place_surface("auto", cameras)
+    whole = Canvas.around(surface, cameras, _MAX_PIXELS)
+    if whole and surface.transverse and np.ptp(whole.box[:, 1]) >= 2 * np.pi:  # only an upright one wraps
+        whole = Canvas.around(place_surface("spherical", cameras), cameras, _MAX_PIXELS)
+    assert whole is not None
+    areas = [min(c.width * c.height, _WIDEST_PHOTO * c.focal**2) for c in cameras]
+    area = median(area / source.reduction(whole) ** 2 for area, source in zip(areas, sources, strict=True))
+    wanted = min(_PHOTO_PIXELS, _MAX_ENLARGEMENT**2 * median(areas), _MAX_PIXELS / len(areas))
+    block = 2**LEVELS if whole.wraps else 1
+    width = math.ceil(whole.width * math.sqrt(min(wanted / area, 1)) / block) * block
+    return whole.resized(width, math.ceil(width * whole.height / whole.width))
 
 
 def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
@@ -71,16 +78,16 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
     stamp = np.zeros((1, 1), bool) if source.photo.mask is None else source.photo.mask == OVERLAID
     if stamp.any():
         raster = replace(raster, rgb=fill_from_nearest(raster.rgb, touching(raster, stamp)))
-    colour = shrink(raster, 1 / (source.reduction(preview) * raster.scale.max()))
+    colour = shown = shrink(raster, 1 / (source.reduction(preview) * raster.scale.max()))
     grey = replace(raster, rgb=cv2.cvtColor(raster.rgb, cv2.COLOR_RGB2GRAY), alpha=None)
     clearance = None if colour.alpha is None else _depth(colour.alpha == 255)
     if stamp.any():
-        depth = _depth(~touching(colour, stamp)) - 1  # interpolation reaches a pixel out
+        depth = _depth(~touching(colour, stamp)) - 2  # a cubic reaches two pixels out
         # A mask is generous, so of two that meet, the one whose rim it is more likely shows the scene.
         from_stamp = np.maximum(depth, _UNDER_STAMP / (1 + np.abs(depth)))
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
         colour = without(colour, stamp)
-    return Thumbnail(colour, grey, clearance)
+    return Thumbnail(colour, shown, grey, clearance)
 
 
 def _depth(mask: np.ndarray) -> np.ndarray:

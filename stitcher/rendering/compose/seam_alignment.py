@@ -60,7 +60,7 @@ class _Probe:
         return sample(grey.rgb, x, y).astype(np.float32), inside
 
 
-def mend_seams(
+def align_seams(
     preview: Canvas, layers: Sequence[Layer], labels: np.ndarray
 ) -> tuple[list[Layer], dict[Pair, np.ndarray]]:
     """The layers with the shifts that close the seams, and for each pair the points (N, 2) that stay torn."""

@@ -1,7 +1,6 @@
 """One photo as an elastic sheet, which matches pull on.
 
-It resists bending, most of all where that would curve an edge. It does not draw back from the edge of
-the canvas, since the crop was settled before the warp. Lengths are in preview pixels.
+It resists bending, most of all where that would curve an edge. Lengths are in preview pixels.
 """
 
 from dataclasses import dataclass, replace
@@ -18,8 +17,6 @@ _LEAST_COHERENCE = 0.6  # of the gradients in a cell: less is a corner, a curve 
 # Each weighs a square, beside a weight of 1 for a match on a clear edge.
 _CURVING = 12.0
 _TURNING = 0.02
-_BARING = 30.0
-_SLACK = 0.1  # of the border
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +34,11 @@ class Anchors:
 
 
 class Sheet:
-    def __init__(self, layer: Layer, border: np.ndarray) -> None:
-        """`border` (N, 2) has points of the preview that the layer must go on covering."""
+    def __init__(self, layer: Layer) -> None:
         self._layer, self._mesh = layer, Mesh(layer.camera.width, layer.camera.height)
         self._unit = float(layer.pitch.min())
         self._coefficients = np.zeros((2, self._mesh.size))
         self._straightness = self._edge_stiffness()
-
-        pixels, derivatives = layer.locate(border)
-        x, y = layer.in_window(border).T
-        inward = np.column_stack([slope[y, x] for slope in np.gradient(layer.margin)[::-1]])
-        self._inward = _along(
-            _times(self._inverse(derivatives).swapaxes(1, 2), inward), self._mesh.basis(pixels)
-        )
-        self._room = layer.margin[y, x]
-        self._held = np.zeros(len(border), bool)
 
     def layer(self) -> Layer:
         """With the shift that has been fitted."""
@@ -86,15 +73,7 @@ class Sheet:
             blocks[i, :, j] += (basis.T * tensor[:, i, j]) @ basis
         blocks[1, :, 0] = blocks[0, :, 1].T
         right = (_times(pull, anchors.needed + misfits).T.astype(np.float32) @ basis).ravel()
-
-        while True:  # an active set: hold each point of the border that would be bared
-            held, room = self._inward[self._held], self._room[self._held]
-            solution = np.linalg.solve(normal + _BARING * held.T @ held, right - _BARING * room @ held)
-            bared = (self._inward @ solution + self._room < -_SLACK) & ~self._held
-            if not bared.any():
-                break
-            self._held |= bared
-        self._coefficients = solution.reshape(2, size)
+        self._coefficients = np.linalg.solve(normal, right).reshape(2, size)
         return self.misfits(anchors)
 
     def _inverse(self, derivatives: np.ndarray) -> np.ndarray:

@@ -26,16 +26,14 @@ _MARGIN_CELLS = 4  # of the small copy: more than the fine levels reach
 _MOST_IN_MEMORY = 16 << 20  # bytes of the tiles on a rim, which wait until all the photos are drawn
 
 
-def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:
-    """An RGBA picture that is all zero in its holes, with those painted. Every other pixel stays as it is."""
+def filled(picture: Picture, canvas: Canvas, keeps_alpha: bool = False) -> Picture:
+    """Paint the holes of a picture whose last channel is alpha. It must be all zero in them."""
     side, opaque = picture.tile_side, _opaque(picture)
     excess = math.log2(picture.width * picture.height / _COARSE_PIXELS) / 2
     cell = math.gcd(2 ** max(math.ceil(excess), 0), side)
 
     def finished(tile: Window, pixels: np.ndarray) -> Tile:
-        if channels == 3:  # as integers, since OpenCV has no half floats; NumPy is many times slower
-            pixels = cv2.cvtColor(pixels.view(f"u{pixels.itemsize}"), cv2.COLOR_RGBA2RGB).view(pixels.dtype)
-        return Tile(tile.left, tile.top, pixels)
+        return Tile(tile.left, tile.top, pixels if keeps_alpha else _without_alpha(pixels))
 
     def tiles() -> Generator[Tile, None, None]:
         cells = canvas.window.reduced(cell)
@@ -48,9 +46,9 @@ def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:
         with closing(picture.tiles), spooled(picture, in_memory=_MOST_IN_MEMORY) as rims:
             for tile in picture.tiles:
                 window = unfinished[tile.left, tile.top]
-                sums = _reduced(tile.pixels.astype(np.float32), cell) / opaque
+                sums = _reduced(_as_rgba(tile.pixels), cell) / opaque
                 small[window.reduced(cell).within(cells)] = sums
-                if tile.pixels[..., 3].all():
+                if tile.pixels[..., -1].all():
                     yield finished(unfinished.pop((tile.left, tile.top)), tile.pixels)
                 else:
                     rims.add(tile)
@@ -59,11 +57,23 @@ def filled(picture: Picture, canvas: Canvas, channels: int = 3) -> Picture:
                 windows = list(unfinished.values())
                 yield from map(finished, windows, in_threads(paint, windows))
 
-    return replace(picture, channels=channels, tiles=tiles())
+    return replace(picture, channels=picture.channels - (not keeps_alpha), tiles=tiles())
 
 
 def _opaque(picture: Picture) -> float:
-    return 1 if picture.dtype == np.float16 else 256 ** np.dtype(picture.dtype).itemsize - 1
+    return 1 if np.dtype(picture.dtype).kind == "f" else np.iinfo(picture.dtype).max
+
+
+def _without_alpha(pixels: np.ndarray) -> np.ndarray:
+    if pixels.shape[2] < 4 or pixels.dtype == np.float16:
+        return pixels[..., :-1].copy()
+    return cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB)  # NumPy is many times slower
+
+
+def _as_rgba(pixels: np.ndarray) -> np.ndarray:
+    """Return four channels in float32. Of fewer, the first is repeated."""
+    count = pixels.shape[2]
+    return (pixels if count == 4 else pixels[..., [0] * (4 - count) + list(range(count))]).astype(np.float32)
 
 
 def _reduced(sums: np.ndarray, factor: int) -> np.ndarray:
@@ -109,7 +119,9 @@ def _painted(
     """A tile's finished pixels. The margin makes it agree with the tiles beside it on the rim."""
     area = tile.grown(_MARGIN_CELLS * cell, cell)
     turns = [area.shifted(turn * canvas.width) for turn in ((-1, 0, 1) if canvas.wraps else (0,))]
-    drawn = np.maximum.reduce([rims.read(own.left, own.top, own.right, own.bottom) for own in turns])
+    drawn = np.add.reduce(
+        [rims.read(at.left, at.top, at.right, at.bottom) for at in turns], dtype=picture.dtype
+    )
 
     def paint(sums: np.ndarray, step: int) -> np.ndarray:
         if step == cell:
@@ -120,11 +132,11 @@ def _painted(
         return _relaxed(sums, guess, _blur, 1) if step > 1 else guess
 
     opaque = _opaque(picture)
-    colours = paint(drawn.astype(np.float32) / opaque, 1)[tile.within(area)]
-    levels = cv2.cvtColor(colours, cv2.COLOR_RGB2RGBA) * opaque
-    pixels = (levels if opaque == 1 else np.rint(levels).clip(0, opaque)).astype(picture.dtype)
-    own = drawn[tile.within(area)]
-    np.copyto(pixels, own, where=own[..., 3:] > 0)
+    colours = paint(_as_rgba(drawn) / opaque, 1)[tile.within(area)]
+    levels = cv2.cvtColor(colours, cv2.COLOR_RGB2RGBA)[..., -picture.channels :] * opaque
+    pixels: np.ndarray = (levels if opaque == 1 else np.rint(levels).clip(0, opaque)).astype(picture.dtype)
+    photographed = drawn[tile.within(area)]
+    np.copyto(pixels, photographed, where=photographed[..., -1:] > 0)
     return pixels
 
 

@@ -10,46 +10,36 @@ import numpy as np
 
 from stitcher.hdr.linear import light_of_photo, light_of_roots, to_srgb_primaries
 from stitcher.hdr.toning import fit_tones, median_root
-from stitcher.parallel import silent
+from stitcher.model.errors import InputError
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.compose.blending import Share
-from stitcher.rendering.compose.preview import Thumbnail
+from stitcher.rendering.compose.composition import Composition
+from stitcher.rendering.lattice import solid_angles
 from stitcher.rendering.merged import Merged
-from stitcher.rendering.paint.painter import Painter
-from stitcher.rendering.sampling import Sampler
+from stitcher.rendering.paint.overview import paint_overview
 from stitcher.rendering.sources import Source
 
 Finish = Callable[[Window, np.ndarray], np.ndarray]
-"""For a tile's RGB or RGBA pixels."""
+"""For a tile's pixels, without alpha."""
 
 _NODES_A_PHOTO, _MOST_NODES = 400, 3_000
 
 
-def ready_for(
-    dtype: type, sources: Sequence[Source]
-) -> tuple[list[Source], type[np.uint8] | type[np.uint16]]:
-    """The sources for a picture that is to end in `dtype`, and the depth in which to blend them."""
-    merged: list[Source] = [
-        replace(s, keeps_energy=dtype is np.float16) for s in sources if isinstance(s, Merged)
-    ]
-    return merged or list(sources), np.uint8 if dtype is np.uint8 and not merged else np.uint16
+def ready_for(dtype: type, sources: Sequence[Source]) -> tuple[Sequence[Source], type]:
+    """Return the sources for a picture that is to end in `dtype`, and the depth in which to blend them."""
+    if dtype is np.float16:
+        return [replace(s, keeps_energy=True) if isinstance(s, Merged) else s for s in sources], np.uint16
+    return sources, np.uint16 if isinstance(sources[0], Merged) else dtype
 
 
-def plan_finish(
-    painter: Painter,
-    sources: Sequence[Source],
-    thumbnails: Sequence[Thumbnail],
-    shares: dict[int, Share],
-    dtype: type,
-) -> Finish:
-    """float16 stands for linear light. Ordinary photos need nothing done for any other `dtype`."""
-    first, canvas = sources[0], painter.canvas
+def plan_finish(composition: Composition, canvas: Canvas, dtype: type) -> Finish:
+    """Return what brings tiles to `dtype`, where float16 stands for linear light."""
+    sources, first = composition.sources, composition.sources[0]
     if not isinstance(first, Merged):
         if dtype is not np.float16:
             return lambda tile, pixels: pixels
         return _linear(light_of_photo(first.profile), first.profile)
 
-    roots, areas = _small_panorama(painter, sources, thumbnails, shares)
+    roots, areas = _small_panorama(composition, canvas)
     if dtype is np.float16:
         return _linear(light_of_roots(median_root(roots, areas)), first.profile)
     count = min(_NODES_A_PHOTO * len(sources), _MOST_NODES)
@@ -65,44 +55,28 @@ def plan_finish(
         y = (np.arange(tile.top, tile.bottom) + 0.5) * ((rows - 1) / canvas.height)
         return table[tones.apply(rgb, x, y)]
 
-    return _with_alpha(toned, np.iinfo(dtype).max)
+    return toned
 
 
 def _linear(table: np.ndarray, profile: bytes | None) -> Finish:
+    """A colour outside sRGB's gamut gets a negative part, which OpenEXR holds."""
     matrix, most = to_srgb_primaries(profile), np.finfo(np.float16).max
-    return _with_alpha(
-        lambda tile, rgb: cv2.transform(table[rgb], matrix).clip(0, most).astype(np.float16), 1
-    )
+
+    def finish(tile: Window, pixels: np.ndarray) -> np.ndarray:
+        light = cv2.transform(table[pixels], matrix) if pixels.shape[2] == 3 else table[pixels]
+        return light.clip(-most, most).astype(np.float16)
+
+    return finish
 
 
-def _with_alpha(finish: Finish, opaque: float) -> Finish:
-    """From a finish for RGB in 16 bits."""
-
-    def both(tile: Window, pixels: np.ndarray) -> np.ndarray:
-        if pixels.shape[2] == 3:
-            return finish(tile, pixels)
-        rgb = finish(tile, cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB))
-        alpha = pixels[..., 3] * (opaque / np.iinfo(np.uint16).max)
-        return np.dstack([rgb, (np.rint(alpha) if opaque > 1 else alpha).astype(rgb.dtype)])
-
-    return both
-
-
-def _small_panorama(
-    painter: Painter, sources: Sequence[Source], thumbnails: Sequence[Thumbnail], shares: dict[int, Share]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The blend on the preview, and the solid angle of each pixel that the photos cover."""
-    preview = painter.preview
-    pixels = np.zeros((*preview.window.shape, 4), np.uint16)
-    cameras, photos = [source.camera for source in sources], (Sampler(own.colour) for own in thumbnails)
-    small = replace(painter, canvas=preview, channels=4, masked=True)
-    for tile, own in small.paint(cameras, shares, photos, silent):
-        pixels[tile.within(preview.window)] = own
-    x, y = np.linspace(0, preview.width, 65), np.linspace(0, preview.height, 65)
-    rays = _unit_rays(preview, x, y)
-    areas = np.linalg.norm(np.cross(rays[1:, 1:] - rays[:-1, :-1], rays[1:, :-1] - rays[:-1, 1:]), axis=2)
-    areas = cv2.resize(areas / areas.mean(), (preview.width, preview.height))
-    return cv2.cvtColor(pixels, cv2.COLOR_RGBA2RGB), areas * (pixels[..., 3] > 0)
+def _small_panorama(composition: Composition, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
+    """Return a small copy of the blend, and the solid angle of each pixel that the photos cover."""
+    small = canvas.with_pixels(composition.preview.width * composition.preview.height)
+    roots, covered = paint_overview(composition, small, np.uint16)
+    if not covered.any():
+        raise InputError("no photo lies within the frame")
+    angles = solid_angles(small)
+    return roots, angles / angles.mean() * covered
 
 
 def _unit_rays(canvas: Canvas, x: np.ndarray, y: np.ndarray) -> np.ndarray:

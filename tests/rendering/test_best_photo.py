@@ -6,8 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
+from stitcher import Plan
 from stitcher.model.masks import OVERLAID, USABLE
 from stitcher.model.options import RenderOptions
+from stitcher.rendering.output import paint_array
 from tests.rendering.views import RING, as_photos, planned, psnr, tripod
 from tests.scenes import photograph, textured_sphere
 
@@ -26,11 +28,11 @@ def shoot(seed, cameras):
 
 
 def drawn(photos, cameras, like=None, **options):
-    """The picture and its rendering, on the canvas of the rendering `like` if that is given."""
-    rendering = planned(photos, cameras, RenderOptions(**options))
+    """The picture and its plan, on the canvas of the plan `like` if that is given."""
+    plan = planned(photos, cameras, RenderOptions(**options))
     if like:
-        rendering.canvas = like.canvas
-    return rendering.array(), rendering
+        plan = Plan(plan.alignment, 0, photos, plan.options, plan.composition, like.layout)
+    return paint_array(plan), plan
 
 
 def psnr_with_extras(seed, layout, spoil):
@@ -38,8 +40,8 @@ def psnr_with_extras(seed, layout, spoil):
     good, extra = map(tripod, LAYOUTS[layout])
     images, spoilt = shoot(seed, good), [spoil(image) for image in shoot(seed, extra)]
     extra = [camera.resized(*image.shape[1::-1]) for camera, image in zip(extra, spoilt, strict=True)]
-    clean, rendering = drawn(as_photos(images), good)
-    mixed, _ = drawn(as_photos(images + spoilt), good + extra, like=rendering)
+    clean, plan = drawn(as_photos(images), good)
+    mixed, _ = drawn(as_photos(images + spoilt), good + extra, like=plan)
     return psnr(mixed[4:-4, 4:-4], clean[4:-4, 4:-4])
 
 
@@ -66,9 +68,9 @@ def test_an_unclipped_photo_goes_before_a_clipped_one(seed, layout):
 def test_a_shaken_photo_is_drawn_where_it_is_the_only_one():
     cameras = tripod([(-20, 0), (20, 0)])
     sharp, shaken = shoot(0, cameras)
-    _, rendering = drawn(as_photos([sharp, cv2.blur(shaken, (7, 1))]), cameras, projection="spherical")
-    row = rendering.joins.owners[len(rendering.joins.owners) // 2]
-    degrees = np.degrees(np.ptp(rendering.canvas.box[:, 0])) * np.mean(row == 1)
+    _, plan = drawn(as_photos([sharp, cv2.blur(shaken, (7, 1))]), cameras, projection="spherical")
+    row = plan.owner([(x, plan.height // 2) for x in range(plan.width)])
+    degrees = np.degrees(np.ptp(plan.canvas.box[:, 0])) * np.mean(row == 1)
     assert degrees == pytest.approx(40, abs=2)
 
 
