@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+KERNEL := stitcher/rendering/paint/_kernel.c
 
 .PHONY: demo test lint oldest-check wheel-check
 
@@ -32,7 +33,7 @@ wheel-check: $(READY)
 	env/bin/quasar-stitch stitch "$(CURDIR)/samples" -o panorama.jpg --report panorama.html && \
 	test -s panorama.jpg && test -s panorama.html
 
-$(READY): pyproject.toml
+$(READY): pyproject.toml hatch_build.py $(KERNEL)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[surf,cluster,dev]"
 	touch $@

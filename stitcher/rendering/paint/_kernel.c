@@ -99,6 +99,13 @@ INLINE void interpolate_cells(const Job *job, Py_ssize_t y, Cell *restrict cells
         const Array *nodes = &job->fields[field];
         const float *restrict above = (const float *)(nodes->data + upper * nodes->row_bytes);
         const float *restrict below = (const float *)(nodes->data + lower * nodes->row_bytes);
+        if (job->step == 1) { /* each pixel is a node, and a NaN beside it must not reach it */
+            for (Py_ssize_t node = 0; node < count; node++) {
+                memcpy(cells[node].start[field], above + LANES * node, LANES * sizeof(float));
+                memset(cells[node].rise[field], 0, LANES * sizeof(float));
+            }
+            continue;
+        }
         float next[LANES];
         for (Py_ssize_t node = count - 1; node >= 0; node--) {
             float value[LANES], rise[LANES];
@@ -432,7 +439,7 @@ static int run(Job *job, int vectorised) {
     return has_memory;
 }
 
-static PyObject *add(PyObject *module, PyObject *arguments) {
+static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
     enum { OUT, PHOTO, NODES, MASK = NODES + FIELDS, ARRAYS };
     PyObject *given[ARRAYS];
     Py_buffer views[ARRAYS] = {{0}};
