@@ -16,7 +16,11 @@ SOURCE = Path("stitcher/rendering/paint/_kernel.c")
 
 def compile_kernel(root: Path, into: Path) -> Path | None:
     """Build the extension under the folder `into`, and return its file. None if that cannot be done."""
-    flags = ["/std:c11"] if sys.platform == "win32" else ["-std=c11", "-O3", "-ffp-contract=off"]
+    flags = (
+        ["/std:c11"]
+        if sys.platform == "win32"
+        else ["-std=c11", "-O3", "-ffp-contract=off", "-fno-trapping-math"]
+    )
     name = ".".join(SOURCE.with_suffix("").parts)
     extension = Extension(name, [str(root / SOURCE)], extra_compile_args=flags, py_limited_api=True)
     build = Distribution({"ext_modules": [extension]}).get_command_obj("build_ext")

@@ -183,7 +183,7 @@ class Canvas:
         They are rounded to so many `parts` of a pixel. All windows then see the same fractions, and weights
         that sum to 1 still do when they are interpolated.
         """
-        x, y = (np.floor(np.nan_to_num(values) * parts + 0.5) / parts for values in (x, y))
+        x, y = (np.floor(values * parts + 0.5) / parts for values in (x, y))
         if self.wraps:
             slack = (self.width - window.shape[1]) // 2
             x = (x - window.left + slack) % self.width - slack

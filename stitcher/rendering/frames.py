@@ -28,8 +28,8 @@ class FramePainter:
         self._painters: dict[Channels, FixedPainter] = {}
         self._holes: dict[int, Raster] | None = None
 
-    def paint(self, frames: Mapping[int, np.ndarray], gains: Mapping[int, np.ndarray]) -> np.ndarray:
-        """Paint frames (H, W, C) times their gains (C,), both by image."""
+    def paint(self, frames: Mapping[int, np.ndarray], gains: np.ndarray) -> np.ndarray:
+        """Paint frames (H, W, C), which go by image, with a row of `gains` (N, C) for each source."""
         sources, first = self._scene.composition.sources, next(iter(frames.values()))
         if isinstance(sources[0], Merged):
             return self._paint_brackets(frames, gains)
@@ -37,9 +37,7 @@ class FramePainter:
         pictures, start = [], 0
         for group in group_channels(first.shape[2], stated, first.dtype == np.float32):
             part = np.s_[..., start : (start := start + len(group.colours))]
-            pictures.append(
-                self._paint(group, *({i: a[part] for i, a in each.items()} for each in (frames, gains)))
-            )
+            pictures.append(self._paint(group, {image: a[part] for image, a in frames.items()}, gains[part]))
         return pictures[0] if len(pictures) == 1 else np.concatenate(pictures, axis=2)
 
     def holes(self) -> dict[int, Raster]:
@@ -55,9 +53,7 @@ class FramePainter:
                 }
             return self._holes
 
-    def _paint(
-        self, group: Channels, frames: Mapping[int, np.ndarray], gains: Mapping[int, np.ndarray]
-    ) -> np.ndarray:
+    def _paint(self, group: Channels, frames: Mapping[int, np.ndarray], gains: np.ndarray) -> np.ndarray:
         scene, first = self._scene, next(iter(frames.values()))
         canvas, sources, used = scene.canvas, scene.composition.sources, list(scene.composition.shares)
         fitted = in_threads(lambda index: sources[index].fitted(frames[sources[index].image], canvas), used)
@@ -68,7 +64,7 @@ class FramePainter:
                 self._painters[group] = FixedPainter(painter, self.holes(), rasters)
         out = blank(canvas.width, canvas.height, first.shape[2], first.dtype.type)
         photos = {index: np.atleast_3d(raster.rgb) for index, raster in rasters.items()}
-        self._painters[group].paint(photos, {index: gains[sources[index].image] for index in used}, out)
+        self._painters[group].paint(photos, gains, out)
         if not scene.fill:
             return out
         tiles = (
@@ -85,15 +81,9 @@ class FramePainter:
         )
         return filled(picture, canvas).assemble()
 
-    def _paint_brackets(
-        self, frames: Mapping[int, np.ndarray], gains: Mapping[int, np.ndarray]
-    ) -> np.ndarray:
+    def _paint_brackets(self, frames: Mapping[int, np.ndarray], gains: np.ndarray) -> np.ndarray:
         first = next(iter(frames.values()))
-        if (
-            first.shape[2] not in (1, 3)
-            or first.dtype == np.float32
-            or any((g != 1).any() for g in gains.values())
-        ):
+        if first.shape[2] not in (1, 3) or first.dtype == np.float32 or (gains != 1).any():
             raise InputError(
                 "brackets are merged only from grey or RGB frames in uint8 or uint16, with no gains; "
                 'for any others, prepare the plan with brackets="off"'

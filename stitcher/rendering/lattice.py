@@ -38,7 +38,7 @@ class Lattice:
         window, nodes, step = self.window, self.nodes, self.step
         return window.left - nodes.left * step - step // 2, window.top - nodes.top * step - step // 2
 
-    @property
+    @cached_property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """The x of each column of nodes and the y of each row, in canvas pixels."""
         nodes = self.nodes

@@ -127,5 +127,5 @@ def dense_maps(
 
 
 def _in_window(preview: Canvas, rays: np.ndarray, window: Window) -> np.ndarray:
-    x, y = preview.locate(rays).T
+    x, y = np.nan_to_num(preview.locate(rays)).T
     return np.column_stack(preview.in_window(x, y, window))

@@ -75,7 +75,8 @@ class Plan:
         arrays = check_frames(frames, self.photos)
         factors = check_gains(gains, len(arrays), np.atleast_3d(arrays[0]).shape[2])
         by_image = dict(zip(members, map(np.atleast_3d, arrays), strict=True))
-        picture = self.frame_painter.paint(by_image, dict(zip(members, factors, strict=True)))
+        rows = [members.index(source.image) for source in self.composition.sources]
+        picture = self.frame_painter.paint(by_image, factors[rows])
         return picture.reshape(self.height, self.width, *arrays[0].shape[2:])
 
     def to_panorama(self, image: int, pixels: ArrayLike) -> np.ndarray:

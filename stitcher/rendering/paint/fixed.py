@@ -61,10 +61,8 @@ class FixedPainter:
 
         self._window, self.tiles = painter.window, list(in_threads(fixed, tiles_of(painter)))
 
-    def paint(
-        self, photos: Mapping[int, np.ndarray], gains: Mapping[int, np.ndarray], out: np.ndarray
-    ) -> None:
-        """Add each source's pixels (H, W, C), times its gains (C,), to `out`."""
+    def paint(self, photos: Mapping[int, np.ndarray], gains: np.ndarray, out: np.ndarray) -> None:
+        """Add each source's pixels (H, W, C), times its row of `gains`, to `out`."""
 
         def paint(tile: FixedTile) -> None:
             for index, patch in tile.patches.items():
