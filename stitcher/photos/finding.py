@@ -11,8 +11,8 @@ import numpy as np
 
 from stitcher.model.errors import InputError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions
+from stitcher.photos.containers import VIDEO_SUFFIXES, is_video
 from stitcher.photos.exif import SOFTWARE
-from stitcher.photos.footage import VIDEO_SUFFIXES, is_video
 from stitcher.photos.header import FORMAT_NAMES, image_format
 from stitcher.photos.masks import is_mask, masks_beside, with_given_masks
 from stitcher.photos.photo import Photo, open_photo, wrap_array

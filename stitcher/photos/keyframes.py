@@ -3,7 +3,7 @@
 Distances are the share of a frame that leaves the view.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -35,12 +35,19 @@ class Track:
     sharpness: np.ndarray
 
 
+def small_size(size: Sequence[int]) -> tuple[int, int]:
+    """The width and height at which frames of this size are looked at. Halving is the quickest."""
+    width, height = size
+    while max(width, height) > 1.4 * _SMALL_SIDE and min(width, height) > 1:
+        width, height = width // 2, height // 2
+    return width, height
+
+
 def follow(frames: Iterable[tuple[int, np.ndarray]]) -> Track:
-    """From the numbers and BGR pixels of a video's frames."""
+    """Follow the pan through a video's frames, given their numbers and their grey pixels at `small_size`."""
     rows = []
     previous, position, step, coasted = None, np.zeros(2), np.zeros(2), 0.0
-    for number, pixels in frames:
-        grey = _small_grey(pixels)
+    for number, grey in frames:
         if previous is not None:
             if (measured := _shift(previous, grey)) is not None:
                 step, coasted = measured / grey.shape[::-1], 0.0
@@ -76,10 +83,11 @@ def spaced_frames(track: Track) -> list[int]:
 
 
 def new_views(frames: Iterable[tuple[int, np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:
-    """Without those that a pan back, or a second time round, shows again."""
+    """Yield RGB frames, without those that a pan back, or a second time round, shows again."""
     kept: list[_View] = []
     for number, pixels in frames:
-        view = _View.of(_small_grey(pixels))
+        grey = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
+        view = _View.of(cv2.resize(grey, small_size(grey.shape[1::-1]), interpolation=cv2.INTER_AREA))
         shown = [area for earlier in kept if (area := earlier.shows(view)) is not None]
         if not shown or np.any(shown, axis=0).mean() < _SEEN or max(map(np.mean, shown)) < _SEEN_IN_ONE:
             kept.append(view)
@@ -153,13 +161,6 @@ def _shift(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
 def _sharpness(grey: np.ndarray) -> float:
     """The curvature along the axis that has less of it, since motion blurs only one."""
     return min(cv2.norm(cv2.Sobel(grey, cv2.CV_16S, *order, ksize=1)) for order in ((2, 0), (0, 2)))
-
-
-def _small_grey(pixels: np.ndarray) -> np.ndarray:
-    grey = cv2.cvtColor(pixels, cv2.COLOR_BGR2GRAY)
-    while max(grey.shape) > 1.4 * _SMALL_SIDE and min(grey.shape) > 1:  # halving is the quickest
-        grey = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return grey
 
 
 def _first(flags: np.ndarray) -> int:

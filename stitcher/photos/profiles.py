@@ -26,7 +26,7 @@ _DCI = 11
 _LEVELS = np.linspace(0, 1, 1024)
 _SHOULDER = 0.6
 """The share of diffuse white above which high dynamic range is compressed to fit an ordinary picture."""
-HLG_GAMMA, HLG_PEAK = 1.2, 1000 / 203
+_HLG_GAMMA, _HLG_PEAK = 1.2, 1000 / 203
 """Of BT.2100's reference display, whose peak is given in BT.2408's diffuse whites."""
 
 
@@ -66,7 +66,7 @@ def described_profile(
         return None
     light = _LEVELS**gamma if gamma else light_of(_LEVELS, curve)
     if curve in {PQ, HLG}:
-        light = compressed(HLG_PEAK * light**HLG_GAMMA if curve == HLG else light, _SHOULDER)
+        light = compressed(light, _SHOULDER)
     points = np.column_stack([np.reshape([*white, *primaries], (4, 2)), np.ones(4)])
     table = (light * 65535).round().astype(np.uint16)
     return _created(
@@ -75,14 +75,19 @@ def described_profile(
 
 
 def light_of(signal: np.ndarray, curve: int) -> np.ndarray:
-    """Decode a signal from 0 to 1. PQ gives diffuse whites, and HLG the scene's light from 0 to 1."""
+    """Decode a signal from 0 to 1 to light, of which diffuse white is 1.
+
+    HLG's gamma is applied to each channel, not to the luminance. That gives colours the saturation that the
+    same camera's ordinary pictures have, and it is what FFmpeg's zscale undoes.
+    """
     if curve in _GAMMAS:
         return signal ** _GAMMAS[curve]
     if curve == PQ:
         root = signal ** (1 / 78.84375)
         return ((root - 0.8359375).clip(0) / (18.8515625 - 18.6875 * root)) ** (16384 / 2610) * 10_000 / 203
     if curve == HLG:
-        return np.where(signal < 0.5, signal**2 / 3, (np.exp((signal - 0.559911) / 0.178833) + 0.284669) / 12)
+        upper = (np.exp((signal - 0.559911) / 0.178833) + 0.284669) / 12
+        return _HLG_PEAK * np.where(signal < 0.5, signal**2 / 3, upper) ** _HLG_GAMMA
     return np.where(signal < 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
 
 

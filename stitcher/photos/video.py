@@ -3,17 +3,15 @@
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from stitcher.model.errors import InputError, file_error
-from stitcher.photos.exif import Exif
 from stitcher.photos.footage import Footage, open_footage
-from stitcher.photos.keyframes import follow, new_views, spaced_frames
+from stitcher.photos.keyframes import follow, new_views, small_size, spaced_frames
 from stitcher.photos.photo import Photo, check_size
 
 _ENOUGH_RATE = 24
@@ -25,10 +23,13 @@ def choose_frames(path: Path) -> list[Photo]:
     with open_footage(path) as footage:
         check_size(Photo(path, str(path), *footage.size))
         stride = int(footage.rate // _ENOUGH_RATE) if _ENOUGH_RATE < footage.rate <= 240 else 1
-        numbers = set(spaced_frames(follow(footage.frames(lambda number: number % stride == 0))))
+        looked_at, size = footage.frames(lambda number: number % stride == 0), small_size(footage.size)
+        numbers = set(
+            spaced_frames(follow((number, footage.grey(frame, size)) for number, frame in looked_at))
+        )
     if len(numbers) > 1:
         with open_footage(path) as footage:
-            photos = _photos(footage, new_views(islice(footage.frames(numbers.__contains__), len(numbers))))
+            photos = _photos(footage, new_views(_pixels(footage, numbers)))
         if len(photos) > 1:
             return photos
     raise InputError(f"{path}: the camera never turns in this video, or sees nothing to follow")
@@ -38,14 +39,19 @@ def open_frames(path: Path, numbers: Collection[int]) -> list[Photo]:
     """The frames of these numbers, each once, in the video's order."""
     wanted = set(numbers)
     with open_footage(path) as footage:
-        photos = _photos(footage, islice(footage.frames(wanted.__contains__), len(wanted)))
+        photos = _photos(footage, _pixels(footage, wanted))
     if len(photos) < len(wanted):
         raise InputError(f"{path}: has no frame {max(wanted)}; it is not the video that was aligned")
     return photos
 
 
+def _pixels(footage: Footage, numbers: set[int]) -> Iterator[tuple[int, np.ndarray]]:
+    frames = islice(footage.frames(numbers.__contains__), len(numbers))
+    return ((number, footage.rgb(frame)) for number, frame in frames)
+
+
 def _photos(footage: Footage, frames: Iterable[tuple[int, np.ndarray]]) -> list[Photo]:
-    path, exif = footage.path, Exif(orientation=footage.orientation, lens=(str(footage.path),))
+    path, exif = footage.path, footage.exif
     width, height = footage.size[::-1] if exif.orientation > 4 else footage.size
     try:
         spool = _Spool()
@@ -58,7 +64,7 @@ def _photos(footage: Footage, frames: Iterable[tuple[int, np.ndarray]]) -> list[
                 format="video",
                 exif=exif,
                 frame=number,
-                read=spool.keep(cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)),
+                read=spool.keep(pixels),
             )
             for number, pixels in frames
         ]

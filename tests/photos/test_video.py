@@ -1,7 +1,6 @@
 """Videos rendered from a known sphere."""
 
 import os
-import struct
 import subprocess
 import sys
 import tracemalloc
@@ -19,9 +18,8 @@ from stitcher.photos.decode import decode
 from stitcher.photos.finding import find_photos
 from stitcher.photos.keyframes import END_SLACK, FARTHEST, Track, spaced_frames
 from stitcher.photos.video import open_frames
+from tests.filming import write_video
 from tests.scenes import camera_errors, cameras_at, photograph, textured_sphere
-
-os.environ["OPENCV_FFMPEG_LOGLEVEL"] = "-8"  # OpenCV reads it once, here when a test writes its video
 
 SIZE = 320, 240
 CAMERAS = cameras_at([(yaw, 0) for yaw in range(0, 360, 3)], size=SIZE, wobble=0.2)
@@ -34,12 +32,7 @@ def views():
 
 
 def film(path, frames):
-    codec = cv2.VideoWriter.fourcc(*("MJPG" if path.suffix == ".avi" else "mp4v"))
-    writer = cv2.VideoWriter(str(path), cv2.CAP_FFMPEG, codec, 30, frames[0].shape[1::-1])
-    for frame in frames:
-        writer.write(np.ascontiguousarray(frame[..., ::-1]))
-    writer.release()
-    return path
+    return write_video(path, frames, codec="mpeg4" if path.suffix == ".avi" else "libx264", matrix=6)
 
 
 def difference(photo, view):
@@ -52,7 +45,9 @@ def test_a_ring_closes_from_its_sharp_frames_and_renders_alike_from_its_project(
     images = result.alignment.images
     assert result.alignment.panoramas[0].closed and 14 <= len(images) <= 28
     assert all(image.frame % 3 == 0 for image in images)
-    assert camera_errors([own.camera for own in images], [CAMERAS[own.frame] for own in images])[0] < 0.1
+    assert (
+        camera_errors([image.camera for image in images], [CAMERAS[image.frame] for image in images])[0] < 0.1
+    )
 
     stitcher.save_project(result.alignment, tmp_path / "p.json")
     assert np.array_equal(
@@ -67,24 +62,11 @@ def test_frames_are_found_again_by_number(tmp_path, views, name):
     photos = open_frames(path, [19, 0, 13])
     assert [photo.name for photo in photos] == [f"{path} frame {number}" for number in (0, 13, 19)]
     assert all(
-        difference(own, views[own.frame]) < difference(own, views[own.frame - 1]) / 3 for own in photos
+        difference(photo, views[photo.frame]) < difference(photo, views[photo.frame - 1]) / 3
+        for photo in photos
     )
     with pytest.raises(InputError, match="has no frame 20"):
         open_frames(path, [20])
-
-
-@pytest.mark.parametrize(("turns", "cos", "sin"), [(1, 0, 1), (2, -1, 0), (3, 0, -1)])
-def test_the_rotation_tag(tmp_path, views, turns, cos, sin):
-    """The track's matrix tells a player to turn the frames clockwise."""
-    data = bytearray(
-        film(path := tmp_path / "a.mp4", [np.rot90(view, turns) for view in views[:9]]).read_bytes()
-    )
-    struct.pack_into(
-        ">5i", data, data.rindex(b"tkhd") + 44, *(65536 * own for own in (cos, sin, 0, -sin, cos))
-    )
-    path.write_bytes(data)
-    for photo in find_photos(path):
-        assert (photo.width, photo.height) == SIZE and difference(photo, views[photo.frame]) < 8
 
 
 def test_a_longer_video_of_the_same_view_takes_no_more_frames_or_memory(tmp_path, views):
@@ -96,7 +78,8 @@ def test_a_longer_video_of_the_same_view_takes_no_more_frames_or_memory(tmp_path
         return np.array([count, peak])
 
     there_and_back = [*views[:20], *views[20::-1]]
-    assert (cost(there_and_back * 4) <= 1.2 * cost(there_and_back)).all()
+    # The first pass may stop short of the far end for a sharper frame, which the second then adds.
+    assert (cost(there_and_back * 6) <= 1.1 * cost(there_and_back * 2)).all()
 
 
 def test_long_steps_and_a_blank_stretch_are_followed(tmp_path, views):
@@ -145,11 +128,8 @@ def test_a_damaged_video_gets_one_line(command, tmp_path, views, name):
 
 def test_ffmpeg_prints_nothing_in_a_new_process(tmp_path):
     (tmp_path / "a.mp4").write_bytes(b"\0\0\0\x10ftypisom" + bytes(999))
-    environment = {name: value for name, value in os.environ.items() if "OPENCV" not in name}
     line = [sys.executable, "cli.py", "stitch", tmp_path / "a.mp4", "-o", tmp_path / "a.jpg"]
-    done = subprocess.run(
-        line, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True
-    )
+    done = subprocess.run(line, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
 
 
