@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, the number of steps done and the number in all."""
+
+_AHEAD = 2
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -51,6 +53,19 @@ def in_threads(
             progress(stage, len(items), len(items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+    """Yield the items, while a thread works out the next few. Closing this stops that, and closes `items`."""
+    pool, end = ThreadPoolExecutor(1), object()
+    try:
+        pending: deque[Future[Any]] = deque(pool.submit(next, items, end) for _ in range(_AHEAD))
+        while (item := pending.popleft().result()) is not end:
+            pending.append(pool.submit(next, items, end))
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
+        items.close()
 
 
 class _BlasLimit:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +12,14 @@ from pathlib import Path
 from stitcher.formats.calibration_files import read_calibration
 from stitcher.formats.output import write_text
 from stitcher.formats.pictures.files import check_output
+from stitcher.formats.project.files import load_project
 from stitcher.matching.detectors import detector
-from stitcher.model.errors import InputError, StitchError, file_error
+from stitcher.model.errors import InputError, StitchError, StitchWarning, file_error
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import silent
 from stitcher.photos.finding import expand, find_photos, input_files, photo_files
 from stitcher.photos.masks import is_mask, read_mask
+from stitcher.photos.shots import with_photos
 from stitcher.pipeline import align_photos
 from stitcher.rendering.output import write_panoramas
 from stitcher.report.folders import COVER_PIXELS
@@ -34,6 +37,8 @@ class Job:
     rendering: RenderOptions
     numbers_taken: bool
     """Whether another job's output has a name that this job's OUT-2, OUT-3 and so on would take."""
+    project: Path | None = None
+    """A fixed rig's, which takes the place of aligning."""
 
     @property
     def record(self) -> Path:
@@ -54,7 +59,12 @@ class Outcome:
 
 
 def plan_jobs(
-    names: Sequence[Path], output: Path, file_type: str, aligning: AlignOptions, rendering: RenderOptions
+    names: Sequence[Path],
+    output: Path,
+    file_type: str,
+    aligning: AlignOptions,
+    rendering: RenderOptions,
+    project: Path | None = None,
 ) -> list[Job]:
     """Make the output folder, and refuse at once whatever would fail every job."""
     detector(aligning.features)
@@ -64,6 +74,8 @@ def plan_jobs(
     if aligning.mask:
         read_mask(aligning.mask)
         aligning = replace(aligning, mask=aligning.mask.absolute())
+    if project:
+        load_project(project := project.absolute())
     output = _absolute(output)
     folders = list(dict.fromkeys(_absolute(folder) for name in names for folder in expand(name) or [name]))
     if len(folders) > 1:  # the shell's * also names the output folder and stray files
@@ -78,7 +90,7 @@ def plan_jobs(
 
     stems = _distinct_names(folders)
     return [
-        Job(folder, output / f"{stem}.{file_type}", aligning, rendering, _clashes(stem, stems))
+        Job(folder, output / f"{stem}.{file_type}", aligning, rendering, _clashes(stem, stems), project)
         for folder, stem in zip(folders, stems, strict=True)
     ]
 
@@ -105,21 +117,27 @@ def needed_a_look(job: Job) -> bool:
 def run_job(job: Job) -> Outcome:
     """Never raises, so that one folder's failure does not stop the rest."""
     try:
-        return _stitch(job)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", StitchWarning)
+            return _stitch(job, caught)
     except (InputError, StitchError) as error:
         return Outcome.failure(job, error)
     except Exception as error:
         return Outcome.failure(job, f"{type(error).__name__}: {error}")
 
 
-def _stitch(job: Job) -> Outcome:
+def _stitch(job: Job, caught: Sequence[warnings.WarningMessage]) -> Outcome:
     owner = read_record(job).get("folder", str(job.folder))
     if owner != str(job.folder) and os.path.isdir(str(owner)) and job.output.exists():  # noqa: PTH112
         raise InputError(f"{job.output} is the panorama of {owner}; use another output folder")
     photos = find_photos(job.folder, job.aligning.mask)
     inputs = input_files(photos, job.aligning)
     check_output(job.output, job.rendering.width, inputs)
-    alignment = align_photos(photos, job.aligning, silent)
+    if job.project:
+        alignment = with_photos(rig := load_project(job.project), photos, job.project)
+        inputs += rig.paths
+    else:
+        alignment = align_photos(photos, job.aligning, silent)
     output = job.output
     if len(alignment.panoramas) > 1 and job.numbers_taken:  # as by folders "day" and "day-2"
         output = output.with_stem(f"{output.stem}_")
@@ -128,6 +146,7 @@ def _stitch(job: Job) -> Outcome:
     alignment = alignment.as_drawn({index: drawn.plan.warnings for index, drawn in enumerate(written)})
     concerns = [concern for panorama in alignment.panoramas for concern in panorama.warnings]
     warned, left_out = [warning_line(alignment, concern) for concern in concerns], left_out_lines(alignment)
+    warned += [str(warning.message) for warning in caught if warning.category is StitchWarning]
     facts = [panorama_facts(alignment, index) for index in range(len(written))]
     paths = [panorama.path for panorama in written]
     record = {
@@ -156,6 +175,7 @@ def read_record(job: Job) -> dict:
 def _fingerprint(job: Job, outputs: Sequence[Path]) -> str:
     files = photo_files(path for path in job.folder.iterdir() if path not in outputs)
     files += [*filter(is_mask, sorted(job.folder.iterdir())), *input_files([], job.aligning)]
+    files += [job.project] if job.project else []
     states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     return hashlib.sha256(ascii((states, job.aligning, job.rendering)).encode()).hexdigest()
 

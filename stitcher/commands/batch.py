@@ -40,6 +40,9 @@ def batch(
             metavar="FILE.html", help="Also write an index, with the folders that need a look first."
         ),
     ] = None,
+    project: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take a fixed rig's cameras from this project.")
+    ] = None,
     *,
     aligning: AlignOptions,
     rendering: RenderOptions,
@@ -48,7 +51,9 @@ def batch(
     """Stitch many folders. A rerun skips those that are finished."""
     if scheduler and jobs:
         raise InputError("--jobs is for local processes; a cluster's workers set their own number")
-    planned = plan_jobs(folders, output, file_type, aligning, rendering)
+    if project:
+        flags.refuse_aligning(aligning)
+    planned = plan_jobs(folders, output, file_type, aligning, rendering, project)
     if report:
         check_report(report, input_files([], aligning))
     waiting = [job for job in planned if not is_finished(job)]

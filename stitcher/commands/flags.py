@@ -1,6 +1,6 @@
 """The arguments and options that several commands share."""
 
-from dataclasses import Field
+from dataclasses import Field, fields
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
+from stitcher.model.errors import InputError
 from stitcher.model.keywords import with_keywords
-from stitcher.model.options import COMMON, GROUPS, About
+from stitcher.model.options import COMMON, GROUPS, About, AlignOptions
 
 Photos = Annotated[
     list[Path], Argument(metavar="PHOTO_OR_FOLDER...", help="Photos, folders or wildcards, in any order.")
@@ -42,6 +43,13 @@ class GroupedCommand(TyperCommand):
             if records:
                 with formatter.section(name):
                     formatter.write_dl(records)
+
+
+def refuse_aligning(options: AlignOptions) -> None:
+    """Refuse the options that `--project` leaves nothing to do for. A mask still has its use."""
+    for field in fields(options):
+        if field.name != "mask" and getattr(options, field.name) != field.default:
+            raise InputError(f"--{field.name.replace('_', '-')} is for aligning, which --project replaces")
 
 
 def _flag(field: Field, kind: object, about: About) -> object:

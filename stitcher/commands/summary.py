@@ -54,7 +54,7 @@ class Summary:
             )
             if fresh:
                 say(f"Panorama {index + 1}: {panorama_facts(alignment, index)}")
-            self._warn(alignment, index, own.warnings)
+            self.warn(alignment, index, own.warnings)
         say(*left_out_lines(alignment))
         if self.options.verbose or (fresh and len(alignment.pairs) <= _FEW_PAIRS):
             self._pairs(alignment)
@@ -83,10 +83,10 @@ class Summary:
             self.panoramas[index].update(path=str(own.path), width=own.plan.width, height=own.plan.height)
             drawn = alignment.as_drawn({index: own.plan.warnings})
             told = len(alignment.panoramas[index].warnings)
-            self._warn(alignment, index, drawn.panoramas[index].warnings[told:])
+            self.warn(alignment, index, drawn.panoramas[index].warnings[told:])
         return done
 
-    def _warn(self, alignment: Alignment, panorama: int, concerns: Iterable[Concern]) -> None:
+    def warn(self, alignment: Alignment, panorama: int, concerns: Iterable[Concern]) -> None:
         for own in concerns:
             say(f"warning: {warning_line(alignment, own)}")
             photos = [photo_name(alignment, index) for index in own.photos]

@@ -166,7 +166,7 @@ class RenderOptions(Options):
         True
     )
     blend: Annotated[Blend, About(METHOD, "How photos are joined.")] = "multiband"
-    quality: Annotated[int, About(COMMON, "For JPEG and WebP, from 1 to 100.", "Q", (1, 100))] = 92
+    quality: Annotated[int, About(COMMON, "For JPEG, WebP and video, from 1 to 100.", "Q", (1, 100))] = 92
     fill: Annotated[bool, About(COMMON, "Paint what no photo covers, in place of cropping it away.")] = False
     yaw: Annotated[float, About(VIEW, "Turn the view to the right.", "DEGREES", (-360, 360))] = 0.0
     pitch: Annotated[float, About(VIEW, "Turn the view upwards.", "DEGREES", (-360, 360))] = 0.0

@@ -90,16 +90,21 @@ def _decode(photo: Photo, scale: float, keep: bool) -> Raster:
 
     transpose, *mirror = _TURNS.get(photo.exif.orientation, (False, False, False))
     if transpose:
-        pixels = _in_fours(cv2.transpose, pixels)
         size, extent, overhang = size[::-1], extent[::-1], overhang[::-1]
-    if any(mirror):
-        pixels = cv2.flip(pixels, -1 if all(mirror) else int(mirror[0]))
+    pixels = upright(pixels, photo.exif.orientation)
     rgb, alpha = (np.ascontiguousarray(pixels), None) if photo.channels else _split_alpha(pixels)
     if photo.grey_profile:
         rgb = grey_to_srgb(rgb, photo.grey_profile)
     ratio = size / extent
     raster = Raster(rgb, alpha, scale=ratio, offset=(0.5 + overhang * mirror) * ratio - 0.5)
     return raster if photo.mask is None else without(raster, photo.mask == UNUSED)
+
+
+def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """Turn and mirror stored pixels as an EXIF orientation says."""
+    transpose, *mirror = _TURNS.get(orientation, (False, False, False))
+    pixels = _in_fours(cv2.transpose, pixels) if transpose else pixels
+    return cv2.flip(pixels, -1 if all(mirror) else int(mirror[0])) if any(mirror) else pixels
 
 
 def without(raster: Raster, hidden: np.ndarray) -> Raster:

@@ -3,8 +3,8 @@
 A frame's number is the count of those decoded before it. Seeking goes by time stamps, and tells no numbers.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -21,13 +21,15 @@ Frame = Any
 """An `av.VideoFrame`. PyAV is imported only when a video is opened."""
 
 _USUAL_RATE = Fraction(25)
+_NEAR_SECONDS = 2.0
+"""So far ahead, decoding on costs less than seeking, which goes back to a key frame."""
 
 
 class Footage:
     """An open video, to be read once."""
 
     def __init__(self, path: Path, file: BinaryIO, container: Any, stream: Any) -> None:
-        self.path, self.container, self._file, self._stream = path, container, file, stream
+        self.path, self._container, self._file, self._stream = path, container, file, stream
         self.rate: Fraction = stream.guessed_rate or stream.average_rate or _USUAL_RATE
         self._is_broadcast = container.format.name in {"mpeg", "mpegts"}
         self._frames = self._decoded(from_start=True)
@@ -48,37 +50,66 @@ class Footage:
         """In seconds, as the file states it, or 0."""
         if self._stream.duration:
             return float(self._stream.duration * self._stream.time_base)
-        return (self.container.duration or 0) / 1e6
+        return (self._container.duration or 0) / 1e6
 
     def frames(self, is_wanted: Callable[[int], bool] = lambda _: True) -> Iterator[tuple[int, Frame]]:
         """Yield each frame that is wanted, with its number."""
         return ((number, frame) for number, frame in enumerate(self._frames) if is_wanted(number))
 
-    def frames_near(self, seconds: float) -> Iterator[Frame]:
-        """Yield the frames from the last key frame before this time after the start."""
-        stream = self._stream
-        with _blaming(self.path):
-            self.container.seek(round((self.start + seconds) / stream.time_base), stream=stream)
-        return self._decoded(from_start=False)
+    def frames_at(self, times: Iterable[float]) -> Iterator[Frame]:
+        """Yield the frame at each of these rising times after the start, as far as the video goes."""
+        frames, frame, half = self._frames, None, float(0.5 / self.rate)
+        for time in (self.start + seconds for seconds in times):
+            if time - (frame.time if frame else self.start) > _NEAR_SECONDS:
+                frames, frame = self._frames_before(time), None
+            if frame is None or frame.time < time - half:
+                frame = next((f for f in frames if f.time is None or f.time >= time - half), None)
+            if frame is None:
+                return
+            yield frame
+            if frame.time is None:
+                return
+
+    def key_frame_before(self, seconds: float) -> float:
+        """Return the time after the start from which decoding would begin, to reach this one."""
+        with blaming_video(self.path):
+            self._seek(self.start + seconds)
+            packet = next(self._container.demux(self._stream))
+        return (
+            seconds if packet.pts is None else min(float(packet.pts * packet.time_base) - self.start, seconds)
+        )
 
     def rgb(self, frame: Frame) -> np.ndarray:
         """Convert a frame to 8-bit sRGB of the footage's `size`."""
-        with _blaming(self.path):
+        with blaming_video(self.path):
             return self.converter.rgb(frame)
 
     def grey(self, frame: Frame, size: tuple[int, int]) -> np.ndarray:
         """Reduce a frame's luma to `size`, which is much quicker than converting its colours."""
-        with _blaming(self.path):
+        with blaming_video(self.path):
             return np.ascontiguousarray(
                 self.converter.filtered(frame, "gray", size, "flags=area").to_ndarray()
             )
+
+    def _frames_before(self, time: float) -> Iterator[Frame]:
+        """Decode from no later than a time stamp. A file without an index may seek past its key frame."""
+        for back in (0.0, _NEAR_SECONDS, 8 * _NEAR_SECONDS, time - self.start + _NEAR_SECONDS):
+            with blaming_video(self.path):
+                self._seek(time - back)
+            frames = self._decoded(from_start=False)
+            if (first := next(frames, None)) and (first.time or 0) <= time + 0.5 / self.rate:
+                return chain([first], frames)
+        return iter(())
+
+    def _seek(self, time: float) -> None:
+        self._container.seek(max(round(time / self._stream.time_base), 0), stream=self._stream)
 
     def _decoded(self, from_start: bool) -> Iterator[Frame]:
         from av import FFmpegError
 
         count, has_failed = 0, False
-        with _blaming(self.path):
-            for packet in self.container.demux(self._stream):
+        with blaming_video(self.path):
+            for packet in self._container.demux(self._stream):
                 try:
                     frames = packet.decode()
                 except FFmpegError:  # a broadcast may start anywhere, and any recording may end in mid-frame
@@ -97,31 +128,40 @@ class Footage:
 @contextmanager
 def open_footage(path: Path, threads: int = 0) -> Iterator[Footage]:
     """Open a video for decoding in so many threads, or in one for each core."""
+    from av.stream import Disposition
+
+    with open_container(path) as (file, container):
+        stream = next(
+            (s for s in container.streams.video if not s.disposition & Disposition.attached_pic), None
+        )
+        if stream is None:
+            raise InputError(f"{path}: the video is truncated or damaged, or holds only sound")
+        if stream.codec_context is None:
+            raise InputError(f"{path}: the video has a codec that FFmpeg does not know")
+        stream.thread_type, stream.thread_count = "AUTO", threads
+        yield Footage(path, file, container, stream)
+
+
+@contextmanager
+def open_container(path: Path) -> Iterator[tuple[BinaryIO, Any]]:
+    """Open the file, and PyAV's container on it. By name, FFmpeg could take it for a URL."""
     import av
 
-    with _blaming(path):
-        file = path.open("rb")
-    with file:
-        with _blaming(path):
+    with ExitStack() as stack:
+        with blaming_video(path):
+            file = stack.enter_context(path.open("rb"))
             if (kind := container_of(file)) is None:
                 raise InputError(f"{path}: is damaged, or not a video ({CONTAINER_NAMES})")
             if is_cut(file, kind):
                 raise _damaged(path)
             file.seek(0)
-            container = av.open(file, "r", format=kind, metadata_errors="replace")
-        with container:
-            covers = av.stream.Disposition.attached_pic
-            stream = next((s for s in container.streams.video if not s.disposition & covers), None)
-            if stream is None:
-                raise InputError(f"{path}: the video is truncated or damaged, or holds only sound")
-            if stream.codec_context is None:
-                raise InputError(f"{path}: the video has a codec that FFmpeg does not know")
-            stream.thread_type, stream.thread_count = "AUTO", threads
-            yield Footage(path, file, container, stream)
+            container = stack.enter_context(av.open(file, "r", format=kind, metadata_errors="replace"))
+        yield file, container
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming_video(path: Path) -> Iterator[None]:
+    """Turn what FFmpeg or the system raises into one line about the file."""
     from av import FFmpegError
 
     try:

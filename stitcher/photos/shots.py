@@ -41,9 +41,14 @@ def reopen_images(alignment: Alignment, indices: Iterable[int], opened: Iterable
             )
         # A mask may have been put beside a photo since it was aligned.
         mask = both(image.mask, photo.mask) if index in fresh else image.mask
-        keep = image.keep > 0 if photo.keep is None and image.keep is not None else photo.keep
-        photos.append(replace(photo, mask=mask, keep=keep))
+        photos.append(replace(photo, mask=mask, keep=_either(image.keep, photo.keep)))
     return _with_one_white_balance(photos)
+
+
+def _either(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
+    """The union of two areas, at the finer of their resolutions."""
+    outside = both(*(None if area is None else (area == 0).view(np.uint8) for area in (first, second)))
+    return None if outside is None else outside == 0
 
 
 def _opened(images: dict[int, Image]) -> list[Photo]:
@@ -87,10 +92,13 @@ def _with_one_white_balance(photos: Sequence[Photo]) -> list[Photo]:
     ]
 
 
-def with_photos(alignment: Alignment, photos: Sequence[Photo]) -> Alignment:
+def with_photos(alignment: Alignment, photos: Sequence[Photo], project: Path | None = None) -> Alignment:
     """The alignment for other photos: paired by file name where the names are the same, else in order."""
     if len(photos) != len(alignment.images):
-        raise InputError(f"the alignment has {len(alignment.images)} photos, and {len(photos)} were given")
+        origin = f"{project}: " if project else ""
+        raise InputError(
+            f"{origin}the alignment has {len(alignment.images)} photos, and {len(photos)} were given"
+        )
     by_name = {photo.source.name: photo for photo in photos if isinstance(photo.source, Path)}
     names = [path.name for path in alignment.paths]
     if len(by_name) == len(photos) and sorted(by_name) == sorted(names):

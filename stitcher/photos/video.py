@@ -32,7 +32,10 @@ def choose_frames(path: Path) -> list[Photo]:
             photos = _photos(footage, new_views(_pixels(footage, numbers)))
         if len(photos) > 1:
             return photos
-    raise InputError(f"{path}: the camera never turns in this video, or sees nothing to follow")
+    raise InputError(
+        f"{path}: the camera never turns in this video, or sees nothing to follow; "
+        "the video command stitches a fixed rig's or a 360 camera's"
+    )
 
 
 def open_frames(path: Path, numbers: Collection[int]) -> list[Photo]:

@@ -50,9 +50,16 @@ def video_exif(metadata: Mapping[str, str], orientation: int, name: str) -> Exif
             tags[tag] = value
     if date := _date(metadata.get(_APPLE + "creationdate") or metadata.get("creation_time", "")):
         tags[IFD.Exif] = date
-    if place := _place(metadata.get(_APPLE + "location.ISO6709") or metadata.get("location", "")):
+    if place := _place(date_and_place(metadata).get("location", "")):
         tags[IFD.GPSInfo] = place
     return Exif(orientation=orientation, lens=(name,), data=tags.tobytes() if tags else b"")
+
+
+def date_and_place(metadata: Mapping[str, str]) -> dict[str, str]:
+    """Pick them from a container's metadata, under the names that FFmpeg writes to an MP4."""
+    place = metadata.get(_APPLE + "location.ISO6709") or metadata.get("location", "")
+    stated = {"creation_time": metadata.get("creation_time", ""), "location": place}
+    return {name: value for name, value in stated.items() if value}
 
 
 def _date(text: str) -> dict[int, str]:

@@ -10,7 +10,7 @@ import time
 import pytest
 from PIL import Image
 
-from stitcher.batch.jobs import plan_jobs, run_job
+from stitcher.batch.jobs import is_finished, plan_jobs, run_job
 from stitcher.model.options import AlignOptions, RenderOptions
 from tests.scenes import expose, textured_sphere
 
@@ -116,3 +116,30 @@ def test_a_cluster_that_loses_a_worker_still_makes_every_panorama(command, sweep
     assert 0 < len(made_by_then) < len(folders)
     assert done.status == 0 and "8 stitched" in done.err
     assert widths(output) == {f"{folder.name}.jpg": 200 for folder in folders}
+
+
+def test_a_project_renders_every_folder_of_a_rig_even_one_that_could_not_be_aligned(
+    command, sweep_folder, tmp_path
+):
+    project, (fog, short) = tmp_path / "rig.json", copies(sweep_folder, "fog", "short")
+    command("align", sweep_folder, "-o", project)
+    for path in fog.iterdir():
+        Image.new("RGB", (320, 240), (90, 120, 150)).save(path)
+    (short / "2.png").unlink()
+    jobs = plan_jobs([fog, short], tmp_path / "out", "png", AlignOptions(), RenderOptions(), project)
+    done, failed = map(run_job, jobs)
+    assert not done.failed and "rig.json: the alignment has 3 photos, and 2 were given" in failed.lines[0]
+    assert Image.open(tmp_path / "out" / "fog.png").getpixel((300, 100)) == (90, 120, 150)
+    assert (
+        "1 skipped as finished"
+        in command("batch", fog, "-o", tmp_path / "out", "--format", "png", "--project", project).err
+    )
+    project.write_text(project.read_text() + "\n")
+    assert not is_finished(jobs[0])
+
+
+def test_a_warning_about_a_file_counts_for_its_folder(sweep_folder, tmp_path):
+    first = Image.open(sweep_folder / "0.png").copy()
+    first.save(sweep_folder / "0.png", "TIFF", save_all=True, append_images=[first])
+    (outcome,) = run_here([sweep_folder], tmp_path / "out")
+    assert outcome.needs_a_look and "0.png: holds 2 pages" in outcome.lines[1]
