@@ -18,6 +18,7 @@ import cv2
 import numpy as np
 
 from stitcher.geometry.camera import Camera
+from tests.filming import write_video
 from tests.scenes import textured_sphere
 
 SIZE, FOCAL, RATE, SECONDS_A_TURN = (1920, 1080), 1500, 30, 12
@@ -26,15 +27,15 @@ SIZE, FOCAL, RATE, SECONDS_A_TURN = (1920, 1080), 1500, 30, 12
 def film(path: Path, turns: int) -> None:
     """A level pan, so that every frame samples the sphere at the same places but for a shift."""
     sphere = cv2.resize(textured_sphere(width=4096), (8192, 4096), interpolation=cv2.INTER_CUBIC)
-    sphere = np.ascontiguousarray(sphere.clip(0, 255).astype(np.uint8)[..., ::-1])
     pixels = np.indices(SIZE[::-1])[::-1].reshape(2, -1).T
     x, y, z = Camera.centred(*SIZE, FOCAL).bearings(pixels).T.reshape(3, *SIZE[::-1]).astype(np.float32)
     across, down = np.arctan2(x, z) / (2 * np.pi) * 8192, (np.arcsin(y) / np.pi + 0.5) * 4096
-    writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), RATE, SIZE)
-    for frame in range(turns * RATE * SECONDS_A_TURN):
-        shift = frame / (RATE * SECONDS_A_TURN) % 1 * 8192
-        writer.write(cv2.remap(sphere, across + shift, down, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP))
-    writer.release()
+    shifts = np.arange(turns * RATE * SECONDS_A_TURN) / (RATE * SECONDS_A_TURN) % 1 * 8192
+    frames = (
+        cv2.remap(sphere, across + float(shift), down, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+        for shift in shifts
+    )
+    write_video(path, frames, RATE, options={"crf": "20"})
 
 
 def measure(path: Path, turns: int) -> str:
