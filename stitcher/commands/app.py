@@ -12,7 +12,7 @@ from stitcher.commands.console import OutputLostError, guarded_streams, say
 from stitcher.commands.flags import GroupedCommand
 from stitcher.model.errors import InputError, StitchError, StitchWarning
 
-_COMMANDS = ("stitch", "align", "render", "batch", "video", "solve", "verify", "compare", "evaluate")
+_COMMANDS = ("stitch", "align", "render", "edit", "batch", "video", "solve", "verify", "compare", "evaluate")
 _CLOSED_PIPE = 141
 """The status of a program that SIGPIPE ends."""
 

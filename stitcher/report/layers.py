@@ -81,6 +81,13 @@ def seam_lines(owners: np.ndarray) -> list[Line]:
     return [line.round(_DIGITS).tolist() for line in lines]
 
 
+def lines_through(places: np.ndarray) -> list[Line]:
+    """A line through places (N, 2), broken at each NaN and where it leaves one side for the other."""
+    jumps = np.abs(np.diff(places, axis=0, append=places[-1:])).max(axis=1) > 0.5
+    runs = _runs(places, np.isfinite(places).all(axis=1) & ~jumps)
+    return [_simplified(run, _OUTLINE_TOLERANCE).round(_DIGITS).tolist() for run in runs]
+
+
 def owner_runs(owners: np.ndarray) -> dict[str, object]:
     """A map of owners, as each run's owner and length in turn, row after row."""
     flat = owners.ravel()

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from PIL import Image
@@ -85,6 +86,20 @@ def test_the_canvas_and_the_crop_put_pixels_where_pano_trafo_does(tmp_path, proj
     on_surface = place_surface(panorama.projection, [camera], panorama.view).project(world_rays(camera))
     ours = (on_surface - (left, top)) / (right - left, bottom - top) * size - 0.5
     assert np.abs(pano_trafo(path, 0, LENS.grid(7)) - (100, 50) - ours).max() < 0.3
+
+
+@needs_hugin
+@pytest.mark.parametrize("projection", [0, 2])
+def test_the_picture_is_the_crop_that_nona_draws(exported, projection):
+    framing = f"--projection={projection}", "--fov=60x20", "--canvas=600x200", "--crop=100,500,50,150"
+    hugin("pano_modify", *framing, "--rotate=10,-4,3", "-o", exported, exported)
+    hugin("nona", "-m", "PNG", "-o", exported.with_name("nona"), exported)
+    theirs = np.asarray(Image.open(exported.with_name("nona.png")), float)[..., 1]
+    ours = stitcher.render(stitcher.load_project(exported), exposure="off")[..., 1]
+    assert ours.shape == theirs.shape == (100, 400)
+    # Each blends the photos' exposures in its own way, so only the detail is compared.
+    shift, _ = cv2.phaseCorrelate(*(np.diff(picture.astype(float)) for picture in (ours, theirs)))
+    assert np.abs(shift).max() < 0.3
 
 
 def test_a_canvas_that_nobody_chose_is_no_extent(tmp_path, exported):

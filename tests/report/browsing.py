@@ -9,14 +9,20 @@ from PIL import Image
 class Tab:
     """Points are in pixels from the middle of the viewer's stage."""
 
-    def __init__(self, page, path):
+    def __init__(self, page, address):
         self.page, self.faults = page, []
         page.set_default_timeout(120_000)
-        page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        page.on("console", lambda message: self.is_fault(message) and self.faults.append(message.text))
         page.on("pageerror", lambda error: self.faults.append(error))
         page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or self.faults.append(request.url))
-        page.goto(path.as_uri())
+        page.on(
+            "request",
+            lambda request: request.url.startswith((address, "blob:")) or self.faults.append(request.url),
+        )
+        page.goto(address)
+
+    def is_fault(self, message):
+        return message.type == "error"
 
     def settle(self):
         self.page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")

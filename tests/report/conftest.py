@@ -36,7 +36,7 @@ def visit(browser):
     def open_tab(path, width=640, before="", **options):
         page = browser.new_page(viewport={"width": width, "height": 520}, **options)
         page.add_init_script(before)
-        tabs.append(Tab(page, path))
+        tabs.append(Tab(page, path.as_uri()))
         return tabs[-1]
 
     yield open_tab

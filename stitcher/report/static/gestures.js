@@ -84,6 +84,7 @@ export function listenForKeys(root, move, keys) {
   root.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
     if (event.target.matches("select, input:not([type=checkbox])")) return;
+    if (event.target.closest("dialog") !== root.closest("dialog")) return;
     if (event.key in KEY_MOVES) move(MIDDLE, ...KEY_MOVES[event.key]);
     else if (event.key in keys) keys[event.key]();
     else return;

@@ -37,7 +37,14 @@ export class Layers {
     if (photos) this.#label(view, stage);
   }
 
-  /** With a dark rim, to show on any picture. */
+  /** Draws a circle round a point. */
+  ring(point, radius, colour) {
+    const path = new Path2D();
+    path.arc(...point, radius, 0, 2 * Math.PI);
+    this.#rimmed(path, colour);
+  }
+
+  /** Draws lines through places. */
   stroke(lines, view, colour) {
     const path = new Path2D();
     for (const line of lines) {
@@ -49,6 +56,11 @@ export class Layers {
         previous = point;
       }
     }
+    this.#rimmed(path, colour);
+  }
+
+  /** With a dark rim, to show on any picture. */
+  #rimmed(path, colour) {
     for (const [strokeStyle, lineWidth] of [
       ["#0006", 3],
       [colour, 1.5],

@@ -22,7 +22,7 @@ export class Viewer extends EventTarget {
   /** Until someone zooms in, the view stays the widest that the stage allows as it changes size. */
   #isWidest = true;
   /** The point under the mouse, or the last one touched. */
-  #pointer = null;
+  pointer = null;
 
   /** `names` are those of the photos. `margin` is as for FlatView, and `grab` as for listenForGestures. */
   constructor(names, { margin = 0, grab, keysIn = byId("viewer") } = {}) {
@@ -132,7 +132,7 @@ export class Viewer extends EventTarget {
 
   /** Names the photo that supplies a point, or none for null. */
   pointAt(point) {
-    this.#pointer = point;
+    this.pointer = point;
     const owner = point && this.view ? this.layers.owners.at(this.view.placeAt(point)) : -1;
     const fits = (text) => textWidth(text, OWNER_SIZE) < this.size[0] - 48;
     Object.assign(byId("owner"), { textContent: shortened(this.names[owner] ?? "", fits), hidden: owner < 0 });
@@ -168,7 +168,7 @@ export class Viewer extends EventTarget {
       button.style.translate = point.map((offset, axis) => `${offset + size[axis] / 2}px`).join(" ");
       button.classList.toggle("below", point[1] + size[1] / 2 < MARKER_HEIGHT);
     }
-    this.pointAt(this.#pointer);
+    this.pointAt(this.pointer);
     this.dispatchEvent(new Event("draw"));
   }
 }
