@@ -19,9 +19,9 @@ from PIL import Image
 
 import quasar
 import stitcher
-from stitcher.adjustment.link import default_noise_bound
+from stitcher.geometry.matches import default_noise_bound
+from stitcher.matching.descriptors import match
 from stitcher.matching.features import find_features
-from stitcher.matching.matches import match
 from stitcher.model.options import Detector
 from stitcher.parallel import one_blas_thread
 from stitcher.photos.finding import find_photos

@@ -2,8 +2,9 @@
 
     python -m benchmarks.decisions DATA_FOLDER [PART_OF_A_NAME...] [--forms FORM...] [--copies FOLDER]
 
-A set is aligned as given, at two other sizes and JPEG qualities, and without its metadata. Each line gives the
-grouping, motion, lens, closure, error, processor time and warnings, and starts with WRONG if a decision is.
+A set is aligned as given, at two other sizes and JPEG qualities, and without its metadata. Each line gives
+the grouping, motion, lens, closure, error, processor time and warnings, and starts with WRONG if a decision
+is.
 """
 
 import argparse
@@ -28,7 +29,12 @@ class Form:
     keeps_metadata: bool
 
 
-FORMS = {"given": None, "large": Form(0.8, 88, True), "small": Form(0.55, 75, True), "bare": Form(1, 93, False)}
+FORMS = {
+    "given": None,
+    "large": Form(0.8, 88, True),
+    "small": Form(0.55, 75, True),
+    "bare": Form(1, 93, False),
+}
 
 
 @dataclass(frozen=True)
@@ -53,11 +59,17 @@ SETS = {
     "photos/weir": Right(groups=((3,),)),
     "photos/xpano-mixed": Right(groups=((5, 3, 3), (5, 3, 3, 2))),
     **each("everyday", "canyon corner corridor crowd flagpoles forest helens hotel ledge memorial", TURN),
-    **each("everyday", "mountain office partition rainier shelf siena-nave square-walk times-square tower", TURN),
+    **each(
+        "everyday", "mountain office partition rainier shelf siena-nave square-walk times-square tower", TURN
+    ),
     **each("everyday", "dated-house palace pisa rig sunset trees", RING),
     **each("everyday", "block-wall cuts mural tissue-cores whiteboard", FLAT),
     "everyday/sky-column": Right(groups=((5,), (6,), (7,), (8,))),
-    **each("handheld", "cabin carpark computers gym intersection parksquare railtracks temple train worktable", TURN),
+    **each(
+        "handheld",
+        "cabin carpark computers gym intersection parksquare railtracks temple train worktable",
+        TURN,
+    ),
     **each("fisheye", "hall rig", Right(closed=True, lens="fisheye")),
     "fisheye/dual": Right(closed=True, lens="dual-fisheye", groups=((1, 1),)),
     **each("flat", "aerial crystal-grid map newspaper zircon-captioned zircon-strip", FLAT),
@@ -79,7 +91,9 @@ def saved_again(path: Path, form: Form, folder: Path) -> Path:
         image = Image.open(path)
         scale = form.scale * min(1, LONGEST / max(image.size))
         size = [round(side * scale) for side in image.size]
-        metadata = {key: image.info[key] for key in ("exif", "xmp") if form.keeps_metadata and key in image.info}
+        metadata = {
+            key: image.info[key] for key in ("exif", "xmp") if form.keeps_metadata and key in image.info
+        }
         image.draft(None, size)
         image = image.resize(size, Image.Resampling.LANCZOS)
         image = image if form.keeps_metadata else ImageOps.exif_transpose(image)
@@ -97,14 +111,16 @@ def judged(photos: list[Path], right: Right, **options: object) -> tuple[bool, s
     groups = tuple(len(alignment.members(index)) for index in range(len(alignment.panoramas)))
     panorama, camera = alignment.panoramas[0], alignment.images[alignment.members(0)[0]].camera
     decisions = panorama.motion, panorama.closed, camera.lens
-    is_right = decisions == (right.motion, right.closed, right.lens) and groups in (right.groups or [(len(photos),)])
+    is_right = decisions == (right.motion, right.closed, right.lens) and groups in (
+        right.groups or [(len(photos),)]
+    )
     diagonal = math.hypot(camera.width, camera.height)
     corner = (diagonal / 2 / camera.focal) ** 2
     lens = panorama.transform or f"{camera.lens} f={camera.focal / diagonal:.3f}"
     brackets = len({image.bracket for image in alignment.images} - {None})
     told = [
         f"{'+'.join(map(str, groups))} of {len(photos)}" + f" in {brackets} brackets" * bool(brackets),
-        f"{panorama.motion}, {lens} k={camera.distortion[0] * corner:+.3f}, {'closed' if panorama.closed else 'open'}",
+        f"{panorama.motion}, {lens} k={camera.distortion[0] * corner:+.3f}" + ", closed" * panorama.closed,
         f"{1000 * panorama.rms_px / diagonal:.2f}‰ of the diagonal",
         f"{time.process_time() - start:.1f} s",
         " ".join(concern.code for found in alignment.panoramas for concern in found.warnings),
@@ -113,7 +129,9 @@ def judged(photos: list[Path], right: Right, **options: object) -> tuple[bool, s
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--forms", nargs="+", choices=FORMS, default=list(FORMS))
@@ -124,7 +142,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name in (name for name in SETS if any(part in name for part in arguments.names)):
             for form in arguments.forms:
-                photos, folder = photos_in(arguments.data / name), (arguments.copies or Path(scratch)) / form / name
+                photos, folder = (
+                    photos_in(arguments.data / name),
+                    (arguments.copies or Path(scratch)) / form / name,
+                )
                 if FORMS[form]:
                     photos = [saved_again(path, FORMS[form], folder) for path in photos]
                 is_right, line = judged(photos, SETS[name])

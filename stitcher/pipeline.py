@@ -1,53 +1,51 @@
-"""Photos, features, matches, pair rotations, alignment, pixels."""
+"""From photos to an alignment, a call for each stage.
+
+Each stage returns values, and photos keep their ids.
+"""
 
 from collections.abc import Sequence
-from functools import partial
 
-from stitcher.adjustment.priors import stated_lenses
-from stitcher.assembly.panoramas import assemble
-from stitcher.assembly.subsets import OnlyPhotoError
-from stitcher.brackets.aligning import align_with_brackets
-from stitcher.flat.mosaics import place_flat_scenes
+from stitcher.assembly.expanding import expand
+from stitcher.assembly.gimbal import with_gimbal_views
+from stitcher.assembly.reasons import sort_out
+from stitcher.capture.captures import group_captures
+from stitcher.estimation.adjustment import adjust_panoramas
+from stitcher.estimation.dual_fisheye.spheres import join_lenses
+from stitcher.estimation.guided import match_guided
+from stitcher.estimation.models.priors import stated_lenses
+from stitcher.estimation.pairs.solving import solve_pairs
+from stitcher.estimation.selection import known_lenses, select_models
 from stitcher.formats.proofs import check_proofs_output, proofs_of, write_proofs
-from stitcher.lenses.choosing import survey_through_lenses
-from stitcher.lenses.spheres import align_with_spheres
-from stitcher.matching.features import Features, find_all_features
+from stitcher.matching.search import match_views
 from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions
-from stitcher.pairs.solving import find_rotations
 from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.finding import input_files
 from stitcher.photos.photo import Photo
 from stitcher.review.checks import review
-from stitcher.survey.drafting import draft_lenses
 
 
 def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progress) -> Alignment:
-    """An alignment with at least one panorama."""
+    """Find the panoramas among the photos, and each photo's camera. There is at least one, or an error."""
     if not photos:
         raise InputError("no photos")
     if options.save_proofs:
         check_proofs_output(options.save_proofs, input_files(photos, options))
+    priors = stated_lenses(photos, options)  # from a calibration, the user or EXIF data
     with one_blas_thread():
-        stated_lenses(photos, options)  # a calibration that does not fit is refused before the slow work
-        features = find_all_features(photos, options.features, progress)
-        alignment = align_with_brackets(
-            partial(align_with_spheres, _align_views), photos, features, options, progress
-        )
+        captures = group_captures(photos, options, progress)  # brackets, copies, overlays, image circles
+        stated = [priors[capture.leader] for capture in captures]
+        graph = match_views(captures, [prior.mean for prior in stated], options, progress)  # what overlaps
+        scenes = select_models(graph, stated, options)  # the motion and the lens of each connected part
+        graph, scenes = match_guided(graph, scenes, stated, options)  # the pairs that those models predict
+        lenses = known_lenses(scenes, stated)  # K for each view
+        links = solve_pairs(graph, scenes, lenses, options)  # K⁻¹, then QUASAR
+        panoramas = adjust_panoramas(graph, scenes, lenses, links)  # bundle adjustment and levelling
+        panoramas, left_out = sort_out(graph, with_gimbal_views(graph, panoramas), stated, options)
+        panoramas += join_lenses(captures, options, progress)  # a 360 camera's photo is a sphere by itself
+        panoramas = [review(panorama, graph) for panorama in panoramas]  # the warnings
+        alignment = expand(captures, stated, panoramas, left_out, options)  # a camera for every frame
     if options.save_proofs:
         write_proofs(proofs_of(alignment), options.save_proofs)
     return alignment
-
-
-def _align_views(
-    photos: Sequence[Photo], features: Sequence[Features], options: AlignOptions, progress: Progress
-) -> Alignment:
-    if len(photos) < 2:
-        raise OnlyPhotoError(f"{photos[0].name}: is the only photo, and a panorama takes two")
-    survey, stated = survey_through_lenses(photos, features, options, progress)  # which photos overlap
-    mosaics = place_flat_scenes(survey, stated, options, progress)  # the survey keeps the turns
-    draft = draft_lenses(survey, stated)  # K for each photo
-    links = find_rotations(survey, draft.cameras, options, progress)  # K⁻¹, then QUASAR
-    alignment = assemble(survey, draft, links, progress, mosaics)  # bundle adjustment
-    return review(alignment, survey, draft)

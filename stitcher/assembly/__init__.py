@@ -1,1 +1,1 @@
-"""From links to an alignment: the panoramas, and the reason for each photo that is in none."""
+"""From placed views to the alignment: every frame's camera, the proofs, and why a photo is in no panorama."""

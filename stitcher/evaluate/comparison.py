@@ -1,25 +1,26 @@
 """QUASAR and its rivals on the same matches of two photos."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 
-from stitcher.adjustment.link import default_noise_bound
-from stitcher.adjustment.priors import stated_lenses
+from stitcher.capture.captures import single_captures
+from stitcher.estimation.models.priors import stated_lenses
+from stitcher.estimation.pairs.estimators import estimate
+from stitcher.estimation.pairs.links import Estimate
+from stitcher.estimation.selection import known_lenses, select_models
 from stitcher.evaluate.measures import timed
 from stitcher.evaluate.scoring import MAX_ERROR, View, photometric_error
-from stitcher.matching.features import Features, find_all_features
-from stitcher.matching.matches import Matches, match
+from stitcher.geometry.matches import Matches, default_noise_bound
+from stitcher.matching.descriptors import match
+from stitcher.matching.features import Features
+from stitcher.matching.search import match_views
 from stitcher.model.options import AlignOptions
-from stitcher.pairs.links import Estimate
-from stitcher.pairs.solving import estimate
 from stitcher.parallel import Progress, one_blas_thread
 from stitcher.photos.photo import Photo
-from stitcher.survey.drafting import draft_lenses
-from stitcher.survey.survey import Survey
 
 Contender = Literal["quasar", "msac", "ransac", "magsac"]
 CONTENDERS: tuple[Contender, ...] = get_args(Contender)
@@ -62,19 +63,20 @@ def compare_photos(
     """
     stated = stated_lenses(photos, options)
     with one_blas_thread():
-        features = find_all_features(photos, options.features, progress)
-        survey = Survey(photos, features, options.features, progress)
-        survey.try_pairs([(0, 1)])
-        survey.explore()
-        a, b = draft_lenses(survey, stated).cameras
+        options = replace(options, motion="rotation", lens="auto" if options.calibration else "rectilinear")
+        graph = match_views(
+            single_captures(photos, progress), [lens.mean for lens in stated], options, progress
+        )
+        a, b = (lens.camera for lens in known_lenses(select_models(graph, stated, options), stated).values())
+        features = [view.features for view in graph.views.values()]
         comparison = compare_pair(
             (photos[0], photos[1]),
             (View.of(photos[0], a), View.of(photos[1], b)),
-            survey.matches[0, 1] if count is None else strongest_matches(*features, count=count),
+            graph.pairs[0, 1].matches if count is None else strongest_matches(*features, count=count),
             options.noise_bound or default_noise_bound(a, b),
             seed,
         )
-    return comparison, bool(survey.sightings)
+    return comparison, bool(graph.edges)
 
 
 def strongest_matches(a: Features, b: Features, *, count: int) -> Matches:

@@ -2,22 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import quasar
-from stitcher.adjustment.priors import Prior, stated_lenses
+from stitcher.capture.captures import single_captures
+from stitcher.estimation.models.priors import LensPrior, stated_lenses
+from stitcher.estimation.selection import select_models
 from stitcher.evaluate.comparison import Comparison, compare_pair, strongest_matches
 from stitcher.evaluate.measures import Tightness, timed
 from stitcher.evaluate.scoring import View
 from stitcher.geometry.camera import Camera
-from stitcher.matching.features import find_features
+from stitcher.matching import views as matching_views
+from stitcher.matching.features import QUICK
+from stitcher.matching.view_graph import ViewGraph
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads, one_blas_thread
 from stitcher.photos.photo import Photo
-from stitcher.survey.focal import settle_lenses
-from stitcher.survey.survey import Survey
 
 PAPER_BOUND = 0.001**0.5
 
@@ -51,9 +53,12 @@ def evaluate_ring(
         return RingPair(comparison, Tightness.of(relaxation), cpu_ms)
 
     with one_blas_thread():
-        find = partial(find_features, name=options.features)
-        features = list(in_threads(find, photos, "Finding features", progress))
-        camera = _turned_camera(Survey(photos, features, options.features, progress), stated)
+        find = partial(matching_views.View.of, detector=options.features, effort=QUICK, is_lens_known=True)
+        nodes = list(in_threads(find, single_captures(photos, progress), "Finding features", progress))
+        features = [node.features for node in nodes]
+        camera = _turned_camera(
+            ViewGraph(dict(enumerate(nodes)), options.features, progress), stated, options
+        )
         views = list(in_threads(partial(View.of, camera=camera), photos, "Reducing photos", progress))
         return list(in_threads(work, range(len(photos)), "Estimating", progress))
 
@@ -62,16 +67,18 @@ def _shape(photo: Photo) -> tuple[int, int, int]:
     return photo.width, photo.height, photo.exif.orientation
 
 
-def _turned_camera(survey: Survey, stated: Sequence[Prior]) -> Camera:
-    """A calibration does not say which way the photos were turned, but their matches do."""
-    if len(stated[0].options) == 1:
-        return stated[0].camera
+def _turned_camera(graph: ViewGraph, stated: Sequence[LensPrior], options: AlignOptions) -> Camera:
+    """The lens, turned as the photos were.
+
+    A calibration does not say which way that is, but the matches do.
+    """
+    if len(stated[0].calibrations) < 2:
+        return stated[0].mean
     neighbours = [(index, index + 1) for index in range(len(stated) - 1)]
-    survey.try_pairs(neighbours)
-    if not survey.sightings:
-        survey.retry_pairs(neighbours)
-    if not survey.sightings:
+    graph = graph.trying(neighbours)
+    if not (graph := graph if graph.edges else graph.retrying(neighbours)).edges:
         message = "no pair overlaps clearly enough to tell which way the calibration is turned"
         warnings.warn(message, StitchWarning, stacklevel=1)
-        return stated[0].camera
-    return settle_lenses(stated, survey.sightings)[0].camera
+        return stated[0].mean
+    scene = select_models(graph, stated, replace(options, motion="rotation"))[0]
+    return scene.fit.model.lenses[scene.members[0]].prior.mean

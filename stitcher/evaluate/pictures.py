@@ -10,7 +10,7 @@ import simplejpeg
 from stitcher.evaluate.comparison import Attempt, Comparison, Contender
 from stitcher.evaluate.scoring import View
 from stitcher.formats.output import atomic_write
-from stitcher.matching.matches import Matches
+from stitcher.geometry.matches import Matches
 
 _PHOTO_PIXELS = 300_000
 _GREEN, _RED, _WHITE = (0, 220, 0), (255, 30, 30), (255, 255, 255)

@@ -1,12 +1,9 @@
 """The graph whose nodes are photos and whose edges are overlapping pairs."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-
-Value = TypeVar("Value")
 
 Edge = tuple[int, int]
 """Two photos, the lower index first."""
@@ -14,12 +11,6 @@ Edge = tuple[int, int]
 
 def edge(a: int, b: int) -> Edge:
     return (int(a), int(b)) if a < b else (int(b), int(a))
-
-
-def among(by_edge: Mapping[Edge, Value], members: Sequence[int]) -> dict[Edge, Value]:
-    """The entries between the sorted `members`, with each photo numbered by its position in them."""
-    local = {photo: position for position, photo in enumerate(members)}
-    return {(local[a], local[b]): value for (a, b), value in by_edge.items() if a in local and b in local}
 
 
 class Graph:

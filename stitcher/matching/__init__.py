@@ -1,1 +1,1 @@
-"""Features, matches between two photos, and the shortlist of pairs worth matching."""
+"""Features, their matches, the geometry of two views, and the graph of the views that overlap."""

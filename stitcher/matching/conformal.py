@@ -9,23 +9,16 @@ from collections.abc import Callable
 import numpy as np
 
 from stitcher.geometry.fisheye import Fisheye
+from stitcher.imaging.resampling import resample
 from stitcher.matching.detectors import Detection
-from stitcher.matching.resampling import resample
 
 _WIDEST = np.radians(115)  # off axis: beyond it the view would be nearly all rim
-
-
-def shown(lens: Fisheye, picture_from_photo: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Which pixels of a resized copy of the photo lie within the image circle."""
-    (sx, _, tx), (_, sy, ty), _ = picture_from_photo
-    x, y = (np.arange(shape[1]) - tx) / sx, (np.arange(shape[0]) - ty) / sy
-    return lens.inset(*np.meshgrid(x.clip(0, lens.width - 1), y.clip(0, lens.height - 1))) >= 0
 
 
 def detect_conformally(
     detect: Callable[[np.ndarray, np.ndarray | None, int], Detection],
     lens: Fisheye,
-    grey_from_photo: np.ndarray,
+    grey_from_photo: Callable[[np.ndarray], np.ndarray],
     grey: np.ndarray,
     mask: np.ndarray | None,
     count: int,
@@ -38,8 +31,7 @@ def detect_conformally(
 
     def in_grey(points: np.ndarray) -> np.ndarray:
         flat = points / scale + corner
-        pixels = lens.pixels(np.column_stack([2 * flat, 1 - np.sum(flat**2, axis=1)]))
-        return pixels * grey_from_photo.diagonal()[:2] + grey_from_photo[:2, 2]
+        return grey_from_photo(lens.pixels(np.column_stack([2 * flat, 1 - np.sum(flat**2, axis=1)])))
 
     shape = tuple(np.ceil(extent[::-1] * scale).astype(int))
     usable = resample(np.full_like(grey, 255) if mask is None else mask, in_grey, shape) == 255

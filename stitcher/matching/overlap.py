@@ -5,21 +5,19 @@ rotation too. So the mapping must also explain a fair share of the matches that 
 predicts (Brown and Lowe, 2007), and the two pictures must look alike there.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from stitcher.geometry import rotations
+from stitcher.capture.preview import Preview
 from stitcher.geometry.camera import Camera
-from stitcher.matching.features import Features
-from stitcher.matching.matches import Matches
+from stitcher.geometry.matches import MIN_INLIERS, Matches
+from stitcher.geometry.transfer import Transfer
+from stitcher.imaging.correlation import ncc
 
-MIN_INLIERS = 7
-"""A homography fits any four matches, and among hundreds of false ones a fifth and a sixth by chance."""
-
-# The more alike two pictures are, the fewer inliers it takes. Each row has a likeness and, for pictures that
+# The more alike two pictures are, the fewer inliers it takes. Each row has an NCC and, for pictures that
 # exceed it, the inliers needed: so many, plus this share of the matches in the overlap.
 _DEMANDS = (
     (0.6, 0, 0.1),  # plainly the same view
@@ -28,121 +26,85 @@ _DEMANDS = (
 )
 _REACH = 0.045  # of the diagonal: about the spacing of matches where there is little detail
 _LEAST_SAMPLES = 12  # a smaller overlap correlates by chance
+_BLANK = 0.12  # the root mean square of a thumbnail. Sky and plain walls have less, and so cannot disagree
+_UNRELATED = 0.1  # an NCC that even strong parallax exceeds
+_TELLING = 0.08  # of a photo: a smaller overlap may be all parallax, or one moving thing
 
-Transfer = Callable[[np.ndarray], np.ndarray]
-"""Maps pixels (N, 2) of photo a to photo b. NaN for those that b faces away from."""
-BothWays = tuple[Transfer, Transfer]
-"""From a to b, and back."""
+Previews = tuple[Preview, Preview]
 
 
-@dataclass(frozen=True)
-class Evidence:
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """What two photos' band-passed thumbnails show where a mapping lays them over each other."""
+
+    pixels: np.ndarray
+    """(N, 2) of photo a, spread evenly over the overlap."""
+    in_a: np.ndarray
+    """(N,), as is `in_b`."""
+    in_b: np.ndarray
+    share: float
+    """Of photo a, that overlaps."""
+
+    @classmethod
+    def under(cls, transfer: Transfer, previews: Previews) -> "Overlap":
+        a, b = (preview.detail.with_pixels(preview.band_passed) for preview in previews)
+        y, x = np.mgrid[1 : a.pixels.shape[0] - 1 : 2, 1 : a.pixels.shape[1] - 1 : 2].reshape(2, -1)
+        pixels = a.to_photo(np.column_stack([x, y]))
+        mapped = transfer.forward(pixels)
+        inside = previews[1].frame.contains(mapped)
+        if inside.sum() < _LEAST_SAMPLES:
+            return cls(pixels[:0], np.zeros(0), np.zeros(0), 0)
+        in_a, in_b = a.pixels[y, x][inside], b.at(mapped[None, inside], cv2.INTER_LINEAR)[0]
+        return cls(pixels[inside], in_a, in_b, 4 * len(in_a) / a.pixels.size).part((in_a != 0) & (in_b != 0))
+
+    def part(self, which: np.ndarray) -> "Overlap":
+        share = self.share * which.sum() / max(len(which), 1)
+        return Overlap(self.pixels[which], self.in_a[which], self.in_b[which], share)
+
+    def near(self, points: np.ndarray, frame: Camera) -> np.ndarray:
+        """Which of its pixels are so near one of the matched points (M, 2) that they surely move with it."""
+        cell = _REACH * np.hypot(frame.width, frame.height) / 3
+        reached = np.zeros((int(frame.width / cell) + 2, int(frame.height / cell) + 2), np.uint8)
+        reached[*(points / cell).astype(int).T] = 1
+        grown = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
+        return grown[*(self.pixels / cell).astype(int).T] > 0
+
+    @cached_property
+    def ncc(self) -> float:
+        return ncc(self.in_a, self.in_b)
+
+    @property
+    def has_detail(self) -> bool:
+        """Whether both photos show enough there to tell if they agree."""
+        return self.share > _TELLING and min(self.in_a.std(), self.in_b.std()) > _BLANK
+
+    @property
+    def is_contradicted(self) -> bool:
+        return self.has_detail and self.ncc < _UNRELATED
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """What speaks for a mapping between two photos."""
+
     inliers: int
     candidates: int
     """The matches that lie in the predicted overlap."""
-    likeness: float
-    """The correlation of the two sketches over the overlap."""
+    overlap: Overlap
+
+    @classmethod
+    def of(cls, transfer: Transfer, matches: Matches, inliers: int, previews: Previews) -> "Support":
+        candidates = int(previews[1].frame.contains(transfer.forward(matches.a)).sum())
+        return cls(inliers, candidates, Overlap.under(transfer, previews))
 
     @property
-    def convincing(self) -> bool:
-        needed = (base + share * self.candidates for least, base, share in _DEMANDS if self.likeness > least)
+    def is_convincing(self) -> bool:
+        needed = (
+            base + share * self.candidates for least, base, share in _DEMANDS if self.overlap.ncc > least
+        )
         return self.inliers >= max(MIN_INLIERS, next(needed, np.inf))
 
     @property
     def strength(self) -> float:
-        return self.inliers * max(self.likeness, 0.1) ** 4
-
-
-def weigh(
-    transfer: Transfer,
-    matches: Matches,
-    inliers: int,
-    cameras: tuple[Camera, Camera],
-    features: tuple[Features, Features],
-) -> Evidence:
-    candidates = int(cameras[1].contains(transfer(matches.a)).sum())
-    _, in_a, in_b = sketched(transfer, cameras, (features[0].sketch, features[1].sketch))
-    return Evidence(inliers, candidates, correlation(in_a, in_b))
-
-
-def by_rotation(b_from_a: np.ndarray, a: Camera, b: Camera) -> Transfer:
-    """H = K R K⁻¹, between undistorted pixels."""
-    return lambda pixels: b.pixels(a.bearings(pixels) @ b_from_a.T)
-
-
-def both_ways(b_from_a: np.ndarray, a: Camera, b: Camera) -> np.ndarray | BothWays:
-    """The mapping between two photos: a homography, if their lenses allow one. Else NaN off either photo."""
-    if a.lens == b.lens == Camera.lens:
-        return b.homography_from(a, b_from_a)
-
-    def to_b(pixels: np.ndarray) -> np.ndarray:
-        mapped = by_rotation(b_from_a, a, b)(pixels)
-        return np.where((a.contains(pixels) & b.contains(mapped))[:, None], mapped, np.nan)
-
-    return to_b, by_rotation(b_from_a.T, b, a)
-
-
-def rotation_errors(matches: Matches, a: Camera, b: Camera) -> np.ndarray:
-    """What the least squares rotation leaves of each match, in pixels of b. NaN behind that camera."""
-    rays_a, rays_b = a.bearings(matches.a), b.bearings(matches.b)
-    return np.linalg.norm(b.pixels(rays_a @ rotations.fit(rays_a, rays_b).T) - matches.b, axis=1)
-
-
-def by_homography(b_from_a: np.ndarray) -> Transfer:
-    """For a homography with a positive determinant, whose third coordinate is then the depth in b."""
-
-    def transfer(pixels: np.ndarray) -> np.ndarray:
-        mapped = pixels @ b_from_a[:, :2].T + b_from_a[:, 2]
-        return mapped[:, :2] / np.where(mapped[:, 2:] > 0, mapped[:, 2:], np.nan)
-
-    return transfer
-
-
-def sketched(
-    transfer: Transfer, cameras: tuple[Camera, Camera], sketches: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pixels (N, 2) of photo a, spread over the overlap, and what each photo's sketch shows there (N,)."""
-    step_a, step_b = (
-        np.array([camera.width, camera.height]) / sketch.shape[::-1]
-        for camera, sketch in zip(cameras, sketches, strict=True)
-    )
-    y, x = np.mgrid[1 : sketches[0].shape[0] - 1 : 2, 1 : sketches[0].shape[1] - 1 : 2]
-    own = (np.stack([x.ravel(), y.ravel()], axis=1) + 0.5) * step_a - 0.5
-    pixels = transfer(own)
-    inside = cameras[1].contains(pixels)
-    if inside.sum() < _LEAST_SAMPLES:
-        return own[:0], np.zeros(0), np.zeros(0)
-    where = ((pixels[inside] + 0.5) / step_b - 0.5).astype(np.float32)
-    in_a = sketches[0][y, x].ravel()[inside]
-    in_b = cv2.remap(
-        sketches[1], where[None, :, 0], where[None, :, 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-    )[0]
-    opaque = (in_a != 0) & (in_b != 0)
-    return own[inside][opaque], in_a[opaque], in_b[opaque]
-
-
-def correlation(in_a: np.ndarray, in_b: np.ndarray) -> float:
-    return float(in_a @ in_b / max(np.sqrt((in_a @ in_a) * (in_b @ in_b)), 1e-12))
-
-
-def could_agree(a: np.ndarray, b: np.ndarray, noise_bound: float) -> bool:
-    """A quick necessary condition for `MIN_INLIERS` of the matched unit vectors to share a rotation.
-
-    A rotation keeps distances, so inliers form a clique in the graph of matches that keep theirs, and each
-    edge of that clique lies in `MIN_INLIERS - 2` triangles.
-    """
-    chords_a, chords_b = (np.sqrt(np.maximum(2 - 2 * v @ v.T, 0)) for v in (a, b))
-    agree = (np.abs(chords_a - chords_b) <= 2 * noise_bound).astype(np.float32)
-    np.fill_diagonal(agree, 0)
-    for _ in range(5):
-        agree *= agree @ agree >= MIN_INLIERS - 2
-    return bool(agree.any())
-
-
-def within_reach(pixels: np.ndarray, points: np.ndarray, camera: Camera) -> np.ndarray:
-    """Which pixels (N, 2) are so near one of the matched points (M, 2) that they surely move with it."""
-    cell = _REACH * np.hypot(camera.width, camera.height) / 3
-    reached = np.zeros((int(camera.width / cell) + 2, int(camera.height / cell) + 2), np.uint8)
-    reached[*(points / cell).astype(int).T] = 1
-    grown = cv2.dilate(reached, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7)))
-    return grown[*(pixels / cell).astype(int).T] > 0
+        """Ranks pairs where they contradict each other."""
+        return self.inliers * max(self.overlap.ncc, 0.1) ** 4

@@ -23,7 +23,7 @@ def count_votes(features: Sequence[Features], groups: np.ndarray) -> np.ndarray:
     # The largest features are the likeliest to be found again.
     chosen = [f.descriptors[np.argsort(-f.sigmas, kind="stable")[:_PER_PHOTO]] for f in features]
     count, descriptors = len(features), np.concatenate(chosen)
-    owners = np.repeat(np.arange(count), [len(own) for own in chosen])
+    owners = np.repeat(np.arange(count), [len(part) for part in chosen])
 
     def ballots(cell: np.ndarray) -> np.ndarray:
         """Each as one number: the voter's photo times `count`, plus the photo voted for."""

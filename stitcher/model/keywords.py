@@ -17,20 +17,28 @@ def with_keywords(
     """A decorator that replaces each keyword parameter of a type of `Options` by that type's fields.
 
     `help` and Typer see the fields, each with the annotation that `annotate` makes. The function itself gets
-    the checked options. The fields named in `without` keep their defaults.
+    the checked options. The fields named in `without` keep their defaults, and so does one whose name a later
+    type of options has too.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         signature = inspect.signature(function)
         parameters, groups = [], {}
-        for name, own in signature.parameters.items():
-            if own.annotation not in Options.__subclasses__():
-                parameters.append(own)
+        owners = {
+            field.name: name
+            for name, given in signature.parameters.items()
+            if given.annotation in Options.__subclasses__()
+            for field in fields(given.annotation)
+            if field.name not in without
+        }
+        for name, given in signature.parameters.items():
+            if given.annotation not in Options.__subclasses__():
+                parameters.append(given)
                 continue
-            offered = [field for field in fields(own.annotation) if field.name not in without]
-            groups[name] = own.annotation, [field.name for field in offered]
+            offered = [field for field in fields(given.annotation) if owners.get(field.name) == name]
+            groups[name] = given.annotation, [field.name for field in offered]
             parameters += [
-                own.replace(name=f.name, default=f.default, annotation=annotate(f, *get_args(f.type)))
+                given.replace(name=f.name, default=f.default, annotation=annotate(f, *get_args(f.type)))
                 for f in offered
             ]
 

@@ -146,6 +146,8 @@ class AlignOptions(Options):
     save_proofs: Annotated[
         Path | None, About(CHECKS, "Save the proofs, for the verify command.", "FILE.npz")
     ] = None
+    brackets: Annotated[Switch, About(PHOTOS, "Whether to look for exposure brackets.")] = "auto"
+    overlays: Annotated[Switch, About(PHOTOS, "Whether to look for date stamps, captions and bars.")] = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -31,6 +31,8 @@ class Exif:
     """The turn, 1 to 8, that is still to be applied to the decoder's pixels."""
     focal_px: float | None = None
     """A first guess only: resizing, cropping and careless firmware all falsify it."""
+    focal_mm: float = 0.0
+    """The lens's true focal length, or 0 where it is not stated."""
     lens: tuple[object, ...] = ()
     """Equal for photos taken with one camera at one zoom, as far as the tags tell."""
     software: str = ""
@@ -102,6 +104,7 @@ def read_exif(data: bytes, xmp: bytes, size: tuple[int, int]) -> Exif:
     return Exif(
         orientation=int(orientation) if orientation and orientation in range(1, 9) else 1,
         focal_px=focal_px,
+        focal_mm=focal_mm,
         lens=(str(first.get(Base.Model, "")), focal_mm, focal_35mm),
         software=str(first.get(Base.Software, "")),
         data=data,

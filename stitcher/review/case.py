@@ -1,49 +1,59 @@
-"""One panorama under review, with what is known of its photos."""
+"""One panorama under review, with what is known of its views."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from stitcher.estimation.placed import PlacedViews
 from stitcher.geometry.camera import Camera
-from stitcher.geometry.graph import Edge
-from stitcher.matching.agreement import Agreement
-from stitcher.matching.features import Features
-from stitcher.matching.overlap import by_rotation
-from stitcher.model.alignment import Concern, Pair, Panorama
-from stitcher.survey.sighting import Sighting
+from stitcher.geometry.coverage import is_closed
+from stitcher.geometry.graph import Edge, Graph
+from stitcher.geometry.transfer import Transfer
+from stitcher.matching.overlap import Overlap
+from stitcher.matching.two_view import TwoViewGeometry
+from stitcher.matching.view_graph import ViewGraph
+from stitcher.model.alignment import Concern
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Photos have their numbers in the alignment."""
+    placed: PlacedViews
+    graph: ViewGraph
 
-    panorama: Panorama
-    cameras: Mapping[int, Camera]
-    pairs: list[Pair]
-    features: Mapping[int, Features]
-    sightings: Mapping[Edge, Sighting]
-    """The survey's, for the pairs that have one. Each maps the first photo of its key to the second."""
-    focal_sigma: float
-    """Of the best known focal length, as in `Prior`."""
+    @property
+    def cameras(self) -> Mapping[int, Camera]:
+        return self.placed.cameras
 
-    def residuals(self, pair: Pair, points: np.ndarray) -> np.ndarray:
-        """(N, 2): where matches (N, 4) are in photo b, less where the cameras put them, in its diagonals."""
-        a, b = self.cameras[pair.a], self.cameras[pair.b]
-        predicted = by_rotation(b.world_from_camera.T @ a.world_from_camera, a, b)(points[:, :2])
-        return np.nan_to_num((points[:, 2:] - predicted) / np.hypot(b.width, b.height), nan=1)
+    @cached_property
+    def geometries(self) -> dict[Edge, TwoViewGeometry]:
+        """Of the linked pairs that have one."""
+        return {pair: self.graph.edges[pair] for pair in self.placed.links if pair in self.graph.edges}
 
-    def agreement(self, a: int, b: int) -> Agreement:
-        return Agreement.of((self.cameras[a], self.cameras[b]), (self.features[a], self.features[b]))
+    @cached_property
+    def linked(self) -> Graph:
+        return Graph(max(self.cameras) + 1, self.placed.links)
+
+    @cached_property
+    def is_open_turn(self) -> bool:
+        return not self.placed.transform and not is_closed(list(self.cameras.values()))
+
+    def transfer(self, a: int, b: int) -> Transfer:
+        return Transfer.between(self.cameras[a], self.cameras[b])
+
+    def overlap(self, a: int, b: int) -> Overlap:
+        views = self.graph.views
+        return Overlap.under(self.transfer(a, b), (views[a].capture.preview, views[b].capture.preview))
 
     def concern(self, code: str, message: str, edges: Iterable[Edge]) -> Concern | None:
-        """About some pairs, if there are any. It shows between the photos of the first."""
+        """A warning about some pairs, if there are any. It shows between the views of the first."""
         edges = list(edges)
         if not edges:
             return None
-        between = np.sum([aim(self.cameras[photo]) for photo in edges[0]], axis=0)
+        between = np.sum([aim(self.cameras[view]) for view in edges[0]], axis=0)
         x, y, z = (between / max(float(np.linalg.norm(between)), 1e-9)).tolist()
-        return Concern(code, message, tuple(sorted({photo for pair in edges for photo in pair})), (x, y, z))
+        return Concern(code, message, tuple(sorted({view for pair in edges for view in pair})), (x, y, z))
 
 
 def aim(camera: Camera) -> np.ndarray:

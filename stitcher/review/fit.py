@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stitcher.adjustment.link import tolerance_px
-from stitcher.geometry.graph import Edge, Graph
-from stitcher.matching.overlap import correlation, within_reach
-from stitcher.model.alignment import Concern, Pair
+from stitcher.estimation.models.observations import Link
+from stitcher.estimation.models.rotation import rotation_of
+from stitcher.geometry.graph import Edge
+from stitcher.geometry.matches import tolerance_px
+from stitcher.geometry.transfer import Transfer
+from stitcher.model.alignment import Concern
 from stitcher.review.case import Case
 
 # A pair's typical error, in tolerances.
@@ -16,7 +18,7 @@ _WRONG_LENS = 0.25  # the right lens leaves less than this of a pair without par
 _TELLING_PAIRS = 4
 
 # Lengths are in diagonals of a photo.
-_BEYOND_MENDING = 0.08  # rendering can warp a smaller mismatch away, and warns where it cannot
+_BEYOND_WARPING = 0.08  # rendering can warp a smaller mismatch away, and warns where it cannot
 _NEIGHBOURHOOD, _NEIGHBOURS = 0.1, 3  # wrong matches scatter, so this many that move alike are a real thing
 _ALIKE = 0.25  # of their displacement
 _LARGE_PART = 0.15  # of an overlap: seams go round a smaller thing
@@ -25,35 +27,41 @@ _UNRELATED = 0.2  # repeated windows also give matches that move alike, but ther
 
 
 def large_error(case: Case) -> Concern | None:
-    """Judged on a homography's inliers, since the rotation's own are those that it happens to fit."""
-    cameras = case.cameras
-    misfits = {(a, b): seen.misfit(cameras[a], cameras[b]) for (a, b), seen in case.sightings.items()}
-    worst = sorted(misfits, key=lambda pair: -misfits[pair])
-    if case.focal_sigma == 0 and worst and _another_lens_fits(case, worst[: len(worst) // 2 + 1], misfits):
+    """Pairs whose two-view inliers the cameras miss. The rotation's own are those that it happens to fit."""
+    cameras, scene = case.cameras, case.placed.scene
+    residuals = {
+        (a, b): seen.residual(case.transfer(a, b), cameras[b]) for (a, b), seen in case.geometries.items()
+    }
+    worst = sorted(residuals, key=lambda pair: -residuals[pair])
+    is_given = (
+        scene
+        and not case.placed.transform
+        and not scene.fit.model.lenses[min(scene.members)].prior.focal_sigma
+    )
+    if is_given and worst and _another_lens_fits(case, worst[: len(worst) // 2 + 1], residuals):
         limit, advice = _WRONG_LENS, "The lens that you gave seems to be wrong: correct it, or give none"
     else:
         limit, advice = _LARGE_ERROR, "Turn the camera about its lens, or leave one of them out"
-    if not (worst := [pair for pair in worst if misfits[pair] > limit]):
+    if not (worst := [pair for pair in worst if residuals[pair] > limit]):
         return None
-    pixels = misfits[worst[0]] * tolerance_px(cameras[worst[0][1]].width, cameras[worst[0][1]].height)
+    pixels = residuals[worst[0]] * tolerance_px(cameras[worst[0][1]].width, cameras[worst[0][1]].height)
     message = f"these photos miss each other by up to {pixels:.0f} px, so edges may break or bend. {advice}"
     return case.concern("large-error", message, worst)
 
 
-def _another_lens_fits(case: Case, pairs: list[Edge], misfits: Mapping[Edge, float]) -> bool:
+def _another_lens_fits(case: Case, pairs: list[Edge], residuals: Mapping[Edge, float]) -> bool:
     """Whether a plain lens of some other focal length leaves less than half of these pairs' error."""
-    if misfits[pairs[0]] <= _WRONG_LENS:
+    if residuals[pairs[0]] <= _WRONG_LENS:
         return False
 
-    def misfit(scale: float) -> float:
-        cameras = {i: case.cameras[i].ideal().with_focal(scale * case.cameras[i].focal) for i in case.cameras}
-        seen = ((case.sightings[a, b], cameras[a], cameras[b]) for a, b in pairs[:_TELLING_PAIRS])
-        return sum(own.misfit(a, b, own.link((0, 1), (a, b)).b_from_a) for own, a, b in seen)
+    def residual(pair: Edge, zoom: float) -> float:
+        a, b = (case.cameras[view].ideal().with_focal(zoom * case.cameras[view].focal) for view in pair)
+        seen = case.geometries[pair]
+        return seen.residual(Transfer.by_rotation(rotation_of(Link(seen.inliers, 1), a, b), a, b), b)
 
-    return (
-        min(map(misfit, np.geomspace(0.4, 2.5, 41)))
-        < sum(map(misfits.__getitem__, pairs[:_TELLING_PAIRS])) / 2
-    )
+    telling = pairs[:_TELLING_PAIRS]
+    least = min(sum(residual(pair, zoom) for pair in telling) for zoom in np.geomspace(0.4, 2.5, 41))
+    return least < sum(residuals[pair] for pair in telling) / 2
 
 
 def parallax(case: Case) -> Concern | None:
@@ -61,7 +69,9 @@ def parallax(case: Case) -> Concern | None:
         "no motion of the camera brings all of these photos' overlap into agreement, so something may be "
         "cut, doubled or missing there. Turn the camera about its lens without walking, or mask what moved"
     )
-    return case.concern("parallax", message, ((p.a, p.b) for p in case.pairs if _has_stray_part(case, p)))
+    return case.concern(
+        "parallax", message, (pair for pair in case.placed.links if _has_stray_part(case, pair))
+    )
 
 
 def two_motions(case: Case) -> Concern | None:
@@ -69,38 +79,39 @@ def two_motions(case: Case) -> Concern | None:
         "two parts of these photos move differently, and the wrong one may have been taken for the scene. "
         "Black out what is not the scene with --mask"
     )
-    return case.concern("two-motions", message, (p for p, own in case.sightings.items() if own.is_contested))
+    return case.concern(
+        "two-motions", message, (pair for pair, seen in case.geometries.items() if seen.is_contested)
+    )
 
 
 def doubtful_link(case: Case) -> Concern | None:
     """Pairs that only a small patch joins, with no third photo to bear them out."""
-    graph = Graph(max(case.cameras) + 1, ((pair.a, pair.b) for pair in case.pairs))
-    alone = (pair for pair in case.pairs if not graph.share_neighbour(pair.a, pair.b))
+    alone = (pair for pair in case.placed.links if not case.linked.share_neighbour(*pair))
     message = (
         "these photos match in one small patch only, which may be a thing that moved, and so one may be "
         "in the wrong place. Leave it out, or black out the patch with --mask"
     )
-    return case.concern("doubtful-link", message, ((p.a, p.b) for p in alone if _is_patch(case, p)))
+    return case.concern("doubtful-link", message, (pair for pair in alone if _is_patch(case, pair)))
 
 
-def _is_patch(case: Case, pair: Pair) -> bool:
-    seen = case.agreement(pair.a, pair.b)
-    rest = seen.part(~within_reach(seen.pixels, pair.points[pair.is_inlier, :2], case.cameras[pair.a]))
-    return rest.share > (1 - _SMALL_PATCH) * seen.share and rest.is_contradicted
+def _is_patch(case: Case, pair: Edge) -> bool:
+    link, overlap = case.placed.links[pair], case.overlap(*pair)
+    rest = overlap.part(~overlap.near(link.matches.a[link.estimate.inliers], case.cameras[pair[0]]))
+    return rest.share > (1 - _SMALL_PATCH) * overlap.share and rest.is_contradicted
 
 
-def _has_stray_part(case: Case, pair: Pair) -> bool:
+def _has_stray_part(case: Case, pair: Edge) -> bool:
     """Whether many matches, side by side, are far off in the same way, and the pictures differ there."""
-    camera, residuals = case.cameras[pair.a], case.residuals(pair, pair.points)
-    lengths = np.linalg.norm(residuals, axis=1)
-    far = lengths > _BEYOND_MENDING
-    points, shifts = pair.points[far, :2], residuals[far] @ [1, 1j]
-    places = points @ [1, 1j] / np.hypot(camera.width, camera.height)
+    matches, (a, b) = case.placed.links[pair].matches, (case.cameras[view] for view in pair)
+    misses = (matches.b - case.transfer(*pair).forward(matches.a)) @ [1, 1j] / np.hypot(b.width, b.height)
+    far = ~(np.abs(misses) < _BEYOND_WARPING)
+    points, shifts = matches.a[far], np.nan_to_num(misses[far], nan=1)
+    places = points @ [1, 1j] / np.hypot(a.width, a.height)
     together = np.abs(places - places[:, None]) < _NEIGHBOURHOOD
-    together &= np.abs(shifts - shifts[:, None]) < _ALIKE * lengths[far]
+    together &= np.abs(shifts - shifts[:, None]) < _ALIKE * np.abs(shifts)
     points = points[together.sum(axis=1) > _NEIGHBOURS]
     if not len(points):
         return False
-    seen = case.agreement(pair.a, pair.b)
-    part = seen.part(within_reach(seen.pixels, points, camera))
-    return part.share > _LARGE_PART * seen.share and correlation(part.in_a, part.in_b) < _UNRELATED
+    overlap = case.overlap(*pair)
+    part = overlap.part(overlap.near(points, a))
+    return part.share > _LARGE_PART * overlap.share and part.ncc < _UNRELATED

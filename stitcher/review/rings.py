@@ -3,7 +3,7 @@
 import numpy as np
 
 from stitcher.geometry.coverage import outline
-from stitcher.geometry.graph import Graph, edge
+from stitcher.geometry.graph import edge
 from stitcher.model.alignment import Concern
 from stitcher.review.case import Case, aim
 
@@ -13,7 +13,7 @@ _FAR_APART = 4  # links: photos nearer than this in the graph cannot have drifte
 
 
 def open_ring(case: Case) -> Concern | None:
-    if case.panorama.closed or case.panorama.motion != "rotation":
+    if not case.is_open_turn:
         return None
     rays = np.concatenate([outline(camera) for camera in case.cameras.values()])
     owners = np.repeat(list(case.cameras), len(rays) // len(case.cameras))
@@ -33,7 +33,7 @@ def open_ring(case: Case) -> Concern | None:
 
 def unjoined_overlap(case: Case) -> Concern | None:
     """Photos that the cameras lay over each other, although nothing links them and they look unlike."""
-    graph = Graph(max(case.cameras) + 1, ((pair.a, pair.b) for pair in case.pairs))
+    graph = case.linked
     linked = [photo for photo in case.cameras if graph.neighbours[photo]]
     if len(linked) < _FAR_APART:
         return None
@@ -44,7 +44,7 @@ def unjoined_overlap(case: Case) -> Concern | None:
     wrong = [
         (a, b)
         for a, b in np.array(linked)[np.argwhere(near)].tolist()
-        if graph.hops(a, b) >= _FAR_APART - 1 and case.agreement(a, b).is_contradicted
+        if graph.hops(a, b) >= _FAR_APART - 1 and case.overlap(a, b).is_contradicted
     ]
     message = (
         "these photos come out on top of each other, but do not match there, so a part of the scene may be "

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stitcher.adjustment.certifying import settle, with_proof
-from stitcher.adjustment.reprojection import Observations
-from stitcher.model.alignment import Panorama
+from stitcher.assembly.frames import PlacedFrames
+from stitcher.assembly.proof import whole_proof
+from stitcher.estimation.certifying import settle
+from stitcher.estimation.models.observations import Observations
+from stitcher.estimation.placed import PlacedViews
 from tests.scenes import camera_errors, cameras_at, ring, rotation
 
-PANORAMA = Panorama("cylindrical", closed=True, rms_px=0.3)
 TRUE = cameras_at(ring(9), 80, k1=-0.05)
 
 
@@ -30,7 +31,7 @@ def settled():
     precision = np.tile(np.arange(100) < 90, (len(a), 1)).astype(float)
     in_b[:, 90:] = 0
     start = [turned(camera, *rng.normal(0, 0.005, 3)) for camera in TRUE]
-    return settle(start, Observations(a, b, in_a, in_b, precision))
+    return settle(start, Observations((), np.column_stack([a, b]), in_a, in_b, precision, np.zeros((9, 2))))
 
 
 def test_wrong_matches_and_padding_do_not_pull_the_cameras(settled):
@@ -40,16 +41,19 @@ def test_wrong_matches_and_padding_do_not_pull_the_cameras(settled):
     assert evidence.weights[:10].max() < 0.05 * np.median(evidence.weights)
 
 
+def proof(evidence, cameras):
+    views = dict(enumerate(cameras))
+    frames = {view: PlacedFrames({view: camera}, {}) for view, camera in views.items()}
+    return whole_proof(PlacedViews(views, {}, evidence=evidence), frames, {view: view for view in views})
+
+
 def test_levelled_cameras_are_certified_with_their_own_rotations(settled):
     drawn = [turned(camera, 100, 20, -5) for camera in settled[0]]
-    panorama = with_proof(PANORAMA, settled[1], drawn)
-    assert panorama.certified
-    assert np.array_equal(panorama.evidence.rotations, [camera.world_from_camera for camera in drawn])
+    assert np.array_equal(proof(settled[1], drawn).rotations, [camera.world_from_camera for camera in drawn])
 
 
 def test_nothing_else_is_certified(settled):
     cameras, evidence = settled
-    assert not with_proof(PANORAMA, evidence, [turned(cameras[0], 0.001), *cameras[1:]]).certified
-    assert not with_proof(PANORAMA, evidence, [*cameras, cameras[0]]).certified
-    assert not with_proof(replace(PANORAMA, motion="flat"), evidence, cameras).certified
-    assert not with_proof(PANORAMA, None, cameras).certified
+    assert proof(evidence, [turned(cameras[0], 0.001), *cameras[1:]]) is None
+    assert proof(evidence, [*cameras, cameras[0]]) is None
+    assert proof(None, cameras) is None

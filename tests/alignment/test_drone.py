@@ -6,11 +6,7 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 import stitcher
-from stitcher.matching.features import find_features
-from stitcher.parallel import silent
-from stitcher.photos.photo import wrap_array
-from stitcher.survey.gaps import look_again
-from stitcher.survey.survey import Survey
+from stitcher.estimation.neighbours import beside_gaps
 from tests.scenes import camera_errors, cameras_at, expose, ring, rotation, textured_sphere
 
 GROUND, SKY = [*ring(8, -8), *ring(6, -50), (0, -90)], [*ring(5, 45), (0, 90)]
@@ -56,10 +52,9 @@ def test_angles_that_the_matched_photos_contradict_place_nothing(flight, tmp_pat
     assert stitcher.align(tmp_path).members(0) == list(range(len(GROUND)))
 
 
-def test_a_photo_that_is_left_over_is_matched_with_those_round_the_gap(flight):
-    cameras, views = (own[: len(GROUND)] for own in flight)
-    photos = [wrap_array(view, "photo") for view in views]
-    survey = Survey(photos, [find_features(photo, "sift") for photo in photos], "sift", silent)
-    nadir = len(photos) - 1
-    assert look_again(survey, range(nadir), cameras[:nadir])
-    assert set(survey.sightings) <= {(photo, nadir) for photo in range(8, nadir)}
+def test_a_photo_that_is_left_over_is_matched_with_those_round_the_gap():
+    cameras = cameras_at(
+        [*ring(8, 60), *ring(8, 20), *ring(8, -20), *ring(6, -45)], degrees=80, size=(240, 180)
+    )
+    assert set(beside_gaps(dict(enumerate(cameras)))[:6]) == set(range(24, 30))
+    assert beside_gaps(dict(enumerate(cameras[8:11]))) == []

@@ -8,11 +8,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import stitcher
-from stitcher.flat.fitting import fit_layout
-from stitcher.flat.layout import Layout
-from stitcher.matching.matches import Matches
+from stitcher.estimation.adjustment import adjust
+from stitcher.estimation.models.observations import Link
+from stitcher.estimation.models.plane import PlaneModel
+from stitcher.geometry.matches import Matches
+from tests.links import jacobian_error, lenses_of, true_links
 from tests.scenes import cameras_at, expose, textured_sphere
 from tests.tiles import SIZE, cut, page, places, worst_error
+
+FRAME = stitcher.Camera.centred(*SIZE, 300)
 
 
 def cameras_of(alignment):
@@ -45,8 +49,8 @@ def test_a_folder_may_hold_a_turn_and_a_flat_scene():
     assert [own.motion for own in alignment.panoramas] == ["flat", "rotation"]
     assert [image.panorama for image in alignment.images] == [1, 1, 0, 0, 0]
     only_turns = stitcher.align(photos, motion="rotation")
-    assert [image.panorama for image in only_turns.images] == [0, 0, None, None, None]
-    assert "flat scene" in only_turns.images[2].reason
+    assert [panorama.motion for panorama in only_turns.panoramas] == ["rotation", "rotation"]
+    assert [image.panorama for image in only_turns.images] == [1, 1, 0, 0, 0]
 
 
 @pytest.mark.parametrize("degrees", [8, 20])
@@ -58,10 +62,12 @@ def test_a_long_lens_is_still_a_turn(degrees):
     assert stitcher.align(photos).panoramas[0].motion == "rotation"
 
 
-def test_a_wide_turn_is_refused_as_a_flat_scene():
+def test_a_wide_turn_is_joined_as_a_flat_scene_on_request_with_a_warning():
     photos = expose(textured_sphere(), cameras_at([(35 * step, 0) for step in range(5)], size=SIZE))
-    with pytest.raises(stitcher.StitchError, match="no flat scene explains"):
-        stitcher.align(photos, motion="flat")
+    with pytest.warns(stitcher.StitchWarning):
+        (panorama,) = stitcher.align(photos, motion="flat").panoramas
+    messages = {concern.code: concern.message for concern in panorama.warnings}
+    assert panorama.motion == "flat" and "give --motion rotation" in messages["poor-model"]
 
 
 def test_overlaps_too_thin_for_features_are_found_and_every_loop_is_closed():
@@ -105,10 +111,22 @@ def test_a_link_between_two_copies_of_a_pattern_is_dropped():
     shifts = {(a, b): corners[a] - corners[b] for a, b in [(0, 1), (0, 2), (1, 3), (2, 3)]} | {
         (0, 3): (40, 9)
     }
-    links = {pair: Matches(points, points + shift, np.ones((16, 2))) for pair, shift in shifts.items()}
-    fit = fit_layout(np.tile(SIZE, (4, 1)), links, dict.fromkeys(links, 10) | {(0, 3): 5})
-    assert fit.errors.keys() == links.keys() - {(0, 3)}
+    links = {
+        pair: Link(Matches(points, points + shift, np.ones((16, 2))), 5 if pair == (0, 3) else 10)
+        for pair, shift in shifts.items()
+    }
+    lenses = lenses_of([FRAME] * 4)
+    fit, kept = adjust(PlaneModel(lenses), links, lenses)
+    assert kept.keys() == links.keys() - {(0, 3)}
     assert fit.rms_px < 1e-3
+
+
+def test_the_jacobian_of_a_plane_is_the_derivative():
+    values = np.array(
+        [[0, 0, 0.1, 0, 0.01, 0, 0.03, -0.02, 0.02], [0.9, 0.2, -0.1, 0.05, 0, 0.02, -0.04, 0.01, 0.02]]
+    )
+    model = PlaneModel(lenses_of([FRAME] * 2), (0, 1), values, "homography")
+    assert jacobian_error(model, true_links(list(model.cameras().values()))) < 1e-4
 
 
 def test_a_scene_with_depth_is_warned_of():
@@ -116,9 +134,10 @@ def test_a_scene_with_depth_is_warned_of():
     views = [
         np.vstack([far[:140, 90 * i : 90 * i + 320], near[:100, 105 * i : 105 * i + 320]]) for i in range(2)
     ]
-    with pytest.warns(stitcher.StitchWarning):
-        (panorama,) = stitcher.align(views).panoramas
-    assert "parallax" in [concern.code for concern in panorama.warnings]
+    for motion, code in (("auto", "two-motions"), ("flat", "parallax")):
+        with pytest.warns(stitcher.StitchWarning):
+            (panorama,) = stitcher.align(views, motion=motion).panoramas
+        assert code in [concern.code for concern in panorama.warnings]
 
 
 def test_a_grid_with_a_missing_tile_keeps_its_depth_scale_and_extent_through_a_project(tmp_path):
@@ -135,14 +154,18 @@ def test_a_grid_with_a_missing_tile_keeps_its_depth_scale_and_extent_through_a_p
 
 @given(arrays(float, 8, elements=st.floats(-0.15, 0.15)), st.floats(-3, 3), st.integers(0, 3))
 def test_a_flat_camera_is_its_homography_also_when_turned(values, turn, quarters):
-    layout = Layout(
-        np.array([SIZE, SIZE]), np.array([np.zeros(8), values + np.array([3, 1, turn, 0, 0, 0, 0, 0])])
-    )
-    first, second = layout.cameras()
+    places = np.array([np.zeros(9), np.append(values, 0) + np.array([3, 1, turn, 0, 0, 0, 0, 0, 0])])
+    layout = PlaneModel(lenses_of([FRAME] * 2), (0, 1), places)
+    first, second = layout.cameras().values()
     pixels = second.grid(3)
-    expected = cv2.perspectiveTransform(
-        (pixels - second.K[:2, 2])[None] / layout.unit, layout.plane_from_photo[1]
-    )
+    x, y, roll, scale, s, t, p, q, _ = places[1]
+    cos, sin = np.exp(scale) * np.cos(roll), np.exp(scale) * np.sin(roll)
+    plane_from_photo = np.array([[cos, -sin, x], [sin, cos, y], [0, 0, 1]]) @ [
+        [1 + s, t, 0],
+        [t, 1 - s, 0],
+        [p, q, 1],
+    ]
+    expected = cv2.perspectiveTransform((pixels - second.K[:2, 2])[None] / layout.unit, plane_from_photo)
     rays = second.bearings(pixels) @ second.world_from_camera.T
     assert np.allclose(
         first.pixels(rays @ first.world_from_camera), expected[0] * layout.unit + first.K[:2, 2]

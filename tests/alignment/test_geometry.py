@@ -8,61 +8,51 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stitcher import Camera
-from stitcher.adjustment import bundle
-from stitcher.adjustment.averaging import average_rotations
-from stitcher.adjustment.levelling import level
-from stitcher.adjustment.link import Link
-from stitcher.adjustment.loops import consistent_links
-from stitcher.adjustment.parameters import moved
-from stitcher.adjustment.placing import place
-from stitcher.adjustment.priors import GUESS_SIGMA, Prior
-from stitcher.adjustment.reprojection import Observations, Reprojection
+from stitcher.estimation.adjustment import adjust
+from stitcher.estimation.levelling import level
+from stitcher.estimation.models import least_squares
+from stitcher.estimation.models.averaging import average_rotations
+from stitcher.estimation.models.observations import Observations
+from stitcher.estimation.models.rotation import RotationModel
+from stitcher.estimation.pairs.solving import could_agree
 from stitcher.geometry import rotations
-from stitcher.matching.matches import Matches
-from stitcher.matching.overlap import by_rotation, could_agree
+from tests.links import jacobian_error, lenses_of, true_links
 from tests.scenes import camera_errors, cameras_at, ring, rotation
 
 
-def true_links(cameras, noise=0.0):
-    random, links = np.random.default_rng(0), []
-    for j, b in enumerate(cameras):
-        for i, a in enumerate(cameras[:j]):
-            b_from_a = b.world_from_camera.T @ a.world_from_camera
-            in_a = a.grid(16)
-            in_b = by_rotation(b_from_a, a, b)(in_a) + random.normal(0, noise, in_a.shape)
-            matches = Matches(in_a, in_b, np.ones_like(in_a))[b.contains(in_b)]
-            if len(matches) >= 20:
-                links.append(Link(i, j, matches, b_from_a, len(matches)))
-    return links
-
-
 def placed(true, links, focal_error=1.0):
-    starts = [Camera.centred(c.width, c.height, true[0].focal * focal_error) for c in true]
-    return place([Prior((start,), "one", GUESS_SIGMA, 1) for start in starts], starts, links, rough=False)
+    """The adjusted cameras, and the links that were kept."""
+    lenses = lenses_of([Camera.centred(c.width, c.height, true[0].focal * focal_error) for c in true])
+    fit, kept = adjust(RotationModel(lenses), links, lenses)
+    return list(fit.model.cameras().values()), kept
+
+
+def consistent(links, cameras):
+    return RotationModel({}).over(links, lenses_of(cameras))[1]
 
 
 def test_the_jacobian_is_the_derivative():
-    K, distortion = (
-        np.array([[400.0, 0, 250], [0, 410, 170], [0, 0, 1]]),
-        np.array([-0.1, 0.03, 2e-3, -1e-3, 0]),
-    )
+    K, distortion = np.array([[400.0, 0, 250], [0, 410, 170], [0, 0, 1]]), np.array([-0.1, 0.03, 0, 0, 0])
     cameras = [replace(c, K=K, distortion=distortion) for c in cameras_at([(0, 0), (25, 10)])]
-    seen = Observations.of(true_links(cameras), cameras, 50)
-    analytic = Reprojection(cameras, seen).jacobian()
-    for column, step in enumerate(1e-6 * np.eye(16)):
-        step[[4, 12]] += 1e-300  # as in the adjustment, where distortion is free whenever the focal length is
-        ahead, behind = (
-            Reprojection([moved(cameras[0], s[:8]), moved(cameras[1], s[8:])], seen).residuals
-            for s in (step, -step)
-        )
-        assert analytic[..., column] == pytest.approx((ahead - behind) / 2e-6, abs=1e-3)
+    model = RotationModel(lenses_of(cameras), (0, 1), tuple(cameras), ((0, 1),))
+    assert jacobian_error(model, true_links(cameras)) < 1e-5
+
+
+def test_a_calibration_with_every_coefficient_is_projected_as_its_camera_does():
+    distortion = np.array([-0.1, 0.03, 2e-3, -1e-3, 0.01, 0.05, -0.01, 0.002])
+    true = [replace(c, distortion=distortion) for c in cameras_at([(0, 0), (25, 10), (50, 0)])]
+    links = {
+        pair: replace(link, b_from_a=link.b_from_a @ rotation(1, -1, 1))
+        for pair, link in true_links(true).items()
+    }
+    lenses = lenses_of(true, 0, calibrations=(true[0],))
+    fit, _ = adjust(RotationModel(lenses), links, lenses)
+    assert fit.rms_px < 1e-4 and camera_errors(fit.model.placed, true)[0] < 1e-5
 
 
 def test_averaging_spreads_a_rings_misclosure():
     true = cameras_at(ring(10), wobble=0)
-    long_steps = [
-        replace(link, b_from_a=rotation(-37 if link.b == link.a + 1 else 37)) for link in true_links(true)
-    ]
+    long_steps = {(a, b): rotation(-37 if b == a + 1 else 37) for a, b in true_links(true)}
     found = [
         replace(c, world_from_camera=w) for c, w in zip(true, average_rotations(10, long_steps), strict=True)
     ]
@@ -74,26 +64,25 @@ def test_a_link_between_alike_windows_is_removed(angles):
     cameras = cameras_at(angles)
     links = true_links(cameras)
     strength = 150 if len(angles) > 10 else 10  # as strong as any, but it closes no triangle
-    false = replace(links[0], a=2, b=5, strength=strength)
-    assert set(consistent_links([false, *links], cameras)) == set(links)
+    assert consistent({(2, 5): replace(links[0, 1], strength=strength)} | links, cameras) == links
 
 
 def test_weak_false_links_that_close_a_triangle_do_not_break_a_ring():
     cameras = cameras_at(ring(10), wobble=0)
     links = true_links(cameras)
-    false = [
-        replace(links[0], a=a, b=6, b_from_a=rotation(yaw), strength=20) for a, yaw in ((2, -18), (3, 18))
-    ]
-    assert set(consistent_links([*false, *links], cameras)) == set(links)
+    false = {
+        (a, 6): replace(links[0, 1], b_from_a=rotation(yaw), strength=20) for a, yaw in ((2, -18), (3, 18))
+    }
+    assert consistent(false | links, cameras) == links
 
 
 def test_a_link_that_is_a_little_off_is_removed_by_the_adjustment():
     true = cameras_at(ring(10) + ring(10, 25))
     links = true_links(true, noise=0.2)
-    links[3] = replace(links[3], inliers=replace(links[3].inliers, b=links[3].inliers.b + 9))
-    placement = placed(true, links)
-    assert set(links) - set(placement.links) == {links[3]}
-    assert camera_errors(placement.cameras, true)[0] < 0.03
+    links[3, 4] = replace(links[3, 4], inliers=replace(links[3, 4].inliers, b=links[3, 4].inliers.b + 9))
+    cameras, kept = placed(true, links)
+    assert links.keys() - kept.keys() == {(3, 4)}
+    assert camera_errors(cameras, true)[0] < 0.03
 
 
 @pytest.mark.parametrize("dense_unknowns", [1000, 0], ids=["dense", "sparse"])
@@ -103,26 +92,27 @@ def test_a_link_that_is_a_little_off_is_removed_by_the_adjustment():
 def test_adjustment_recovers_the_lens_from_a_poor_start(
     monkeypatch, dense_unknowns, degrees, k1, focal_error
 ):
-    monkeypatch.setattr(bundle, "_DENSE_UNKNOWNS", dense_unknowns)
+    monkeypatch.setattr(least_squares, "_DENSE_UNKNOWNS", dense_unknowns)
     true = cameras_at([(0.5 * degrees * step, 0) for step in range(4)], degrees, k1=k1, wobble=degrees / 40)
-    cameras = placed(true, true_links(true), focal_error).cameras
+    cameras, _ = placed(true, true_links(true), focal_error)
     assert camera_errors(cameras, true) == pytest.approx((0, 0), abs=1e-3)
     assert cameras[0].distortion[0] == pytest.approx(k1, abs=1e-3)
 
 
 def test_a_long_chain_from_a_long_lens_finds_its_focal_length():
     true = cameras_at([(6.5 * step, -5) for step in range(50)], 10, k1=-2, wobble=0.3)
-    assert camera_errors(placed(true, true_links(true, noise=0.1), focal_error=0.7).cameras, true)[1] < 1
+    assert camera_errors(placed(true, true_links(true, noise=0.1), focal_error=0.7)[0], true)[1] < 1
 
 
 def test_a_ring_under_a_fixed_wrong_focal_length_shares_its_error_among_its_links():
     true = cameras_at(ring(10), wobble=0)
     links = true_links(true, noise=0.1)
-    links[0] = replace(links[0], inliers=links[0].inliers[::5])
+    links[0, 1] = replace(links[0, 1], inliers=links[0, 1].inliers[::5])
     start = Camera.centred(480, 360, true[0].focal * 1.01)
-    placement = place([Prior((start,), "one", 0, 1, calibrated=True)] * 10, [start] * 10, links, rough=False)
-    residuals = Reprojection(placement.cameras, Observations.of(links, true, 20)).residuals
-    assert len(placement.links) == 10 and np.abs(residuals).max() < 6  # the misclosure is about 22 px
+    lenses = lenses_of([start] * 10, 0, calibrations=(start,))
+    fit, kept = adjust(RotationModel(lenses), links, lenses)
+    residuals = fit.model.reproject(Observations.of(links, fit.model.cameras(), 20)).residuals
+    assert len(kept) == 10 and np.abs(residuals).max() < 6  # the misclosure is about 22 px
 
 
 def test_an_off_centre_crop_and_a_slight_zoom_are_modelled():
@@ -132,7 +122,7 @@ def test_an_off_centre_crop_and_a_slight_zoom_are_modelled():
         replace(c, K=K * [[zoom, 1, 1], [1, zoom, 1], [1, 1, 1]])
         for c, zoom in zip(true, [1, 1.02] * 10, strict=True)
     ]
-    for found, camera in zip(placed(true, true_links(true, noise=0.05)).cameras, true, strict=True):
+    for found, camera in zip(placed(true, true_links(true, noise=0.05))[0], true, strict=True):
         assert pytest.approx(camera.K, abs=0.3) == found.K
 
 

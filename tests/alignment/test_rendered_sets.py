@@ -96,7 +96,7 @@ def test_several_panoramas_and_photos_that_belong_to_none(sweep):
     result = stitcher.stitch([other[0], stray, *sweep.views, blank, other[1]])
     images = result.alignment.images
     assert [image.panorama for image in images] == [1, None, 0, 0, 0, None, 1]
-    assert "overlaps no other" in images[1].reason and "too few features" in images[5].reason
+    assert "no match was found" in images[1].reason and "too few features" in images[5].reason
     assert result.image.shape[1] > result.images[1].shape[1] > 320
 
 
@@ -171,12 +171,23 @@ def a_wall_from_two_places():
     return [wall[100:400, :400], cv2.warpPerspective(wall, slant, (400, 300))]
 
 
-@pytest.mark.parametrize(
-    "make", [scans, crooked_scans, walk_past_things_at_many_depths, a_wall_from_two_places]
-)
-def test_photos_that_no_rotation_explains_are_refused_as_such(make):
-    with pytest.raises(StitchError, match="no rotation of the camera explains"):
-        stitcher.align(make(), motion="rotation")
+@pytest.mark.parametrize("make", [scans, crooked_scans])
+def test_a_turn_that_the_user_asks_for_joins_scans_as_a_very_long_lens_would(make):
+    alignment = stitcher.align(make(), motion="rotation")
+    assert alignment.members(0) == [0, 1, 2]
+    assert alignment.panoramas[0].motion == "rotation" and alignment.panoramas[0].rms_px < 0.5
+
+
+@pytest.mark.parametrize("make", [walk_past_things_at_many_depths, a_wall_from_two_places])
+def test_a_turn_that_the_user_asks_for_is_warned_of_where_it_fits_badly(make):
+    with pytest.warns(stitcher.StitchWarning):
+        alignment = stitcher.align(make(), motion="rotation")
+    assert alignment.members(0) == [0, 1] and alignment.panoramas[0].motion == "rotation"
+    assert {concern.code for concern in alignment.panoramas[0].warnings} & {
+        "poor-model",
+        "large-error",
+        "parallax",
+    }
 
 
 def test_a_shared_watermark_is_not_an_overlap(sweep):

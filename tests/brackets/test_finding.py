@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import stitcher
-from stitcher.brackets.finding import find_brackets
-from stitcher.matching.features import find_features
+from stitcher.capture.brackets.finding import find_brackets
+from stitcher.capture.preview import make_preview
 from stitcher.photos.exif import Exif
 from stitcher.photos.finding import find_photos
 from tests.brackets.shooting import expose, room, shoot
@@ -20,7 +20,7 @@ def groups(frames, tags=None):
     photos = find_photos(frames)
     if tags:
         photos = [replace(photo, exif=exif) for photo, exif in zip(photos, tags, strict=True)]
-    return [sorted(own.frames) for own in find_brackets(photos, [find_features(p, "orb") for p in photos])]
+    return [sorted(own.frames) for own in find_brackets(photos, list(map(make_preview, photos)))]
 
 
 def views(*yaws):
@@ -101,7 +101,7 @@ def test_a_copy_of_a_frame_stays_with_its_bracket(light):
 
 
 def test_brackets_that_do_not_overlap_become_pictures_of_their_own_with_a_warning():
-    with pytest.warns(stitcher.StitchWarning, match="overlaps no other photo"):
+    with pytest.warns(stitcher.StitchWarning, match="no match was found"):
         found = stitcher.align(shoot(room(), views(-100, 30), (-2, 1))[0])
     assert [found.members(index) for index in (0, 1)] == [[0, 1], [2, 3]]
     assert [(w.code, w.photos) for w in found.panoramas[1].warnings] == [("lone-bracket", (2, 3))]

@@ -85,7 +85,7 @@ def check_refusal(command, here, line, status, message):
     ],
 )
 def test_what_can_be_checked_is_refused_before_the_slow_work(command, here, monkeypatch, line, message):
-    monkeypatch.setattr(pipeline, "find_all_features", None)
+    monkeypatch.setattr(pipeline, "group_captures", None)
     check_refusal(command, here, line, 2, message)
 
 
@@ -93,7 +93,7 @@ def test_what_can_be_checked_is_refused_before_the_slow_work(command, here, monk
     ("other", "status", "message"),
     [
         ("cut.jpg", 2, "cut.jpg: the image is truncated"),
-        ("unrelated.png", 1, "unrelated.png: it overlaps no other photo"),
+        ("unrelated.png", 1, "unrelated.png: no match was found"),
         ("blank.png", 1, "blank.png: it has too few features"),
     ],
 )

@@ -68,7 +68,7 @@ def test_several_panoramas_and_a_photo_left_out(command, sweep, sweep_folder, tm
         Image.fromarray(view).save(sweep_folder / f"other{index}.png")
     Image.fromarray(textured_sphere(2)[:240, :320]).save(stray := sweep_folder / "[bold]東京 é[red].png")
     done = command("stitch", sweep_folder, "-o", tmp_path / "out.png")
-    assert done.status == 0 and f"Left out {stray}: it overlaps no other photo" in done.err
+    assert done.status == 0 and f"Left out {stray}: no match was found" in done.err
     assert Image.open(tmp_path / "out.png").width > Image.open(tmp_path / "out-2.png").width > 320
 
 

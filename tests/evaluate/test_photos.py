@@ -10,10 +10,10 @@ import pytest
 from PIL import Image
 
 from stitcher.commands.app import run
+from stitcher.estimation.pairs.msac import msac_homography
 from stitcher.evaluate.scoring import MAX_ERROR, View, closure_deg, photometric_error
 from stitcher.geometry import rotations
 from stitcher.geometry.camera import Camera
-from stitcher.pairs.msac import msac_homography
 from stitcher.photos.photo import wrap_array
 from tests import scenes
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from stitcher.geometry.transfer import Transfer
+from stitcher.matching.descriptors import match
 from stitcher.matching.features import find_features
-from stitcher.matching.matches import match
-from stitcher.matching.overlap import by_rotation
 from stitcher.matching.refinement import refine
 from stitcher.matching.shortlist import count_votes
 from stitcher.photos.photo import wrap_array
@@ -18,7 +18,7 @@ def features_of(views, detector="sift"):
 def test_matches_land_where_the_true_cameras_say(sweep, detector, median):
     a, b, _ = sweep.cameras
     matches = match(*features_of(sweep.views[:2], detector))
-    truth = by_rotation(b.world_from_camera.T @ a.world_from_camera, a, b)
+    truth = Transfer.between(a, b).forward
     errors = np.linalg.norm(truth(matches.a) - matches.b, axis=1)
     assert np.sum(errors < 3) > 50
     assert np.median(errors[:50]) < median
@@ -34,12 +34,10 @@ def test_positions_have_no_offset(detector):
 
 def test_refinement_cuts_the_error_and_tops_up_a_weak_pair(sweep):
     a, b, _ = sweep.cameras
-    rotation = b.world_from_camera.T @ a.world_from_camera
-    truth, features = by_rotation(rotation, a, b), features_of(sweep.views[:2])
+    truth, features = Transfer.between(a, b).forward, features_of(sweep.views[:2])
     matches = match(*features)[:30]
-    predicted = truth(features[0].points) + 0.7
-    predicted[~b.contains(predicted)] = np.nan
-    refined = refine(matches, *features, b.K @ rotation @ np.linalg.inv(a.K), predicted)
+    nearly = Transfer.by_homography([[1, 0, 0.7], [0, 1, 0.7], [0, 0, 1]] @ Transfer.between(a, b).homography)
+    refined = refine(matches, features[0], features[1].preview, nearly)
     before, after = (np.median(np.linalg.norm(truth(m.a) - m.b, axis=1)) for m in (matches, refined))
     assert after < 0.8 * before
     assert len(refined) > 80

@@ -9,14 +9,15 @@ from PIL import Image
 
 import stitcher
 from stitcher import StitchError, StitchWarning
-from stitcher.adjustment.priors import GUESS_SIGMA
-from stitcher.matching.matches import Matches
-from stitcher.matching.overlap import by_rotation
+from stitcher.estimation.adjustment import adjust
+from stitcher.estimation.models.rotation import RotationModel
+from stitcher.estimation.placed import PlacedViews
+from stitcher.estimation.rings import closing_zoom, loose_ends
+from stitcher.estimation.selection import Scene
 from stitcher.review.case import Case
-from stitcher.review.focal import loose_focal_length
-from stitcher.survey.rings import closing_lenses, loose_ends
-from stitcher.survey.sighting import Sighting
+from stitcher.review.model import loose_focal_length
 from tests import spoiling
+from tests.links import lenses_of, true_links
 from tests.scenes import cameras_at, expose, photograph, ring, rotation, textured_sphere
 
 SIZE = 320, 240
@@ -67,15 +68,17 @@ def test_ends_that_overlap_and_do_not_match():
     assert warned(photos)["unjoined"].photos == (0, 8)
 
 
-@pytest.mark.parametrize(("degrees", "is_loose"), [(6, True), (50, False)])
-def test_a_long_lens_hardly_fixes_its_focal_length(degrees, is_loose):
-    a, b = cameras_at([(0, 0), (degrees / 2, 0)], degrees, SIZE, wobble=0)
-    turn, pixels = b.world_from_camera.T @ a.world_from_camera, a.grid(5) / (2, 1) + (160, 0)
-    points = np.hstack([pixels, np.random.default_rng(0).normal(by_rotation(turn, a, b)(pixels), 0.5)])
-    pair = stitcher.Pair(0, 1, 25, 25, turn, 0.01, 0.0, 0.0, True, "", points)
-    case = Case(stitcher.Panorama("plane", False, 0.5), {0: a, 1: b}, [pair], {}, {}, GUESS_SIGMA)
+@pytest.mark.parametrize(
+    ("degrees", "count", "sigma", "is_loose"),
+    [(6, 20, 0.6, True), (6, 20, 0, False), (6, 2, 0.6, False), (50, 4, 0.6, False)],
+)
+def test_a_long_lens_hardly_fixes_the_angle_of_a_long_sweep(degrees, count, sigma, is_loose):
+    true = cameras_at([(0.7 * degrees * step, 0) for step in range(count)], degrees, SIZE, wobble=0)
+    lenses = lenses_of(true, sigma)
+    fit, _ = adjust(RotationModel(lenses), true_links(true, noise=1), lenses)
+    scene = Scene(tuple(lenses), "rectilinear", fit, None, np.inf, False)
+    case = Case(PlacedViews(fit.model.cameras(), {}, scene=scene), None)
     assert (loose_focal_length(case) is not None) is is_loose
-    assert loose_focal_length(replace(case, focal_sigma=0)) is None
 
 
 def test_a_thing_that_moved_between_two_scenes_is_a_doubtful_link():
@@ -90,21 +93,16 @@ def test_a_thing_that_moved_between_two_scenes_is_a_doubtful_link():
 
 
 def test_a_full_turn_corrects_a_focal_length_that_parallax_has_spoilt():
-    true, random, sightings = cameras_at(ring(10), size=SIZE), np.random.default_rng(0), {}
-    for a, b in [*((step, step + 1) for step in range(9)), (0, 9)]:
-        pixels = true[a].grid(20)
-        seen = by_rotation(true[b].world_from_camera.T @ true[a].world_from_camera, true[a], true[b])(pixels)
-        on = true[b].contains(seen)
-        inliers = Matches(pixels[on], random.normal(seen[on], 0.3), np.ones((on.sum(), 2)))
-        sightings[a, b] = Sighting(np.eye(3), inliers, 1.0)
-    long = [
-        replace(camera.with_focal(1.4 * camera.focal), world_from_camera=rotation(26 * step))
+    true = cameras_at(ring(10), size=SIZE)
+    links = {pair: replace(link, b_from_a=None) for pair, link in true_links(true, noise=0.3).items()}
+    long = {
+        step: replace(camera.with_focal(1.4 * camera.focal), world_from_camera=rotation(26 * step))
         for step, camera in enumerate(true)
-    ]
+    }
     assert loose_ends(long) == [(0, 9)]
-    assert closing_lenses(long, sightings, {(0, 9)})[0].focal == pytest.approx(true[0].focal, rel=0.03)
-    sightings[0, 9] = sightings[0, 1]  # a false link, which would need two steps back for nine forward
-    assert closing_lenses(long, sightings, {(0, 9)}) is None
+    assert closing_zoom(long, links, {(0, 9)}) == pytest.approx(1 / 1.4, rel=0.03)
+    links[0, 9] = links[0, 1]  # a false link, which would need two steps back for nine forward
+    assert closing_zoom(long, links, {(0, 9)}) is None
 
 
 def test_warnings_reach_the_terminal_the_json_the_project_and_the_exit_status(command, two_depths, tmp_path):

@@ -41,9 +41,7 @@ def test_the_picture_is_right(names, layout, seed):
 
 
 def test_the_judge_sees_a_stamp_that_stays(monkeypatch):
-    monkeypatch.setattr(
-        "stitcher.lenses.choosing.without_overlays", lambda photos, features, *_: (photos, features)
-    )
+    monkeypatch.setattr("stitcher.capture.captures.find_overlays", lambda previews: [None] * len(previews))
     assert judge(*spoiled("caption", "pair", 0))[0] is not None
 
 

@@ -1,1 +1,0 @@
-"""From linked photos to their cameras: loops, averaging, bundle adjustment and levelling."""

@@ -1,1 +1,0 @@
-"""Exposure brackets: finding and aligning their frames, merging them into light, and showing that light."""

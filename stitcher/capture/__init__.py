@@ -1,0 +1,1 @@
+"""What the pictures alone tell of how photos were taken: brackets, copies, overlays and image circles."""

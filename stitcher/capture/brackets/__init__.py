@@ -1,0 +1,1 @@
+"""Finding exposure brackets, and the matches between their frames."""

@@ -1,0 +1,1 @@
+"""From a view graph to cameras: model selection, QUASAR for each pair, bundle adjustment and levelling."""

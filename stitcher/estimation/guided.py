@@ -1,0 +1,168 @@
+"""Guided matching: each scene's model predicts the pairs that the first search missed, such as a ring's ends.
+
+The models are fitted again as their scenes grow, which leaves lenses that are good enough for bearing
+vectors.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stitcher.estimation.models.crops import crop_variants
+from stitcher.estimation.models.observations import Link, Observations
+from stitcher.estimation.models.plane import PlaneModel
+from stitcher.estimation.models.priors import GUESS_SIGMA, Intrinsics, LensPrior
+from stitcher.estimation.models.scoring import Fit, best_variant
+from stitcher.estimation.neighbours import beside_gaps, predict_overlaps, wanted_pairs
+from stitcher.estimation.rings import closing_zoom, loose_ends
+from stitcher.estimation.selection import Scene, known_lenses, select_model
+from stitcher.geometry.camera import Camera
+from stitcher.geometry.fisheye import Fisheye
+from stitcher.geometry.graph import Edge, Graph, edge
+from stitcher.geometry.transfer import Transfer
+from stitcher.matching.dust import without_dust
+from stitcher.matching.patches import match_patches
+from stitcher.matching.search import through_fisheyes
+from stitcher.matching.two_view import MatchedPair, fit_homography
+from stitcher.matching.view_graph import ViewGraph
+from stitcher.model.options import AlignOptions
+from stitcher.parallel import in_threads
+
+_ROUNDS = 5
+_OBSERVATIONS, _LEAST_OBSERVATIONS = 2500, 30  # of all links together, and of each
+_SURPRISE = 5  # tolerances: a pair that is found this far from its predicted place will move the cameras
+_LENS_CHANGE = 0.03  # of the focal length: past it, a ring's last link may have been judged by a wrong lens
+_DRIFT = 0.25  # of a photo's size: before a ring is closed, its two ends may be predicted that far apart
+_FEW_LINKS = 3
+_SHORT_LOOP = 3  # links: photos that are further apart in the graph than this can drift apart
+_WIDE, _USEFUL, _THIN = 0.25, 0.15, 0.05
+"""Shares of a photo: overlaps for features, for more of them, for patches."""
+_PATCH_REACH = 0.04  # of the diagonal: how far a flat layout with open loops is likely to be off
+_GAP_PAIRS = 96  # each takes several times the features, so this bounds the wait for a folder of strays
+
+
+def match_guided(
+    graph: ViewGraph, scenes: Sequence[Scene], stated: Sequence[LensPrior], options: AlignOptions
+) -> tuple[ViewGraph, list[Scene]]:
+    """The graph with the pairs that the models predict, and its scenes with every member placed."""
+    lenses = known_lenses(scenes, stated)
+    cameras = {view: lenses[view].camera for view in graph.views}
+    if not options.calibration and (fisheyes := {i: c for i, c in cameras.items() if isinstance(c, Fisheye)}):
+        graph = through_fisheyes(graph, fisheyes)
+    if tiles := {view for scene in scenes if scene.family == "flat" for view in scene.members}:
+        graph = without_dust(graph, tiles)
+    while True:
+        grown = []
+        for members in graph.linked().components():
+            known = next((scene for scene in scenes if not set(scene.members).isdisjoint(members)), None)
+            scene = known or select_model(graph, members, stated, options)
+            lenses |= {} if known else scene.fit.model.intrinsics()
+            graph, scene = _grow(graph, replace(scene, members=tuple(members)), lenses)
+            grown.append(scene)
+        scenes, lenses, before = grown, known_lenses(grown, stated), len(graph.edges)
+        graph = _fill_gaps(graph, scenes[0]) if scenes else graph
+        if len(graph.edges) == before:
+            return graph, grown
+
+
+def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> tuple[ViewGraph, Scene]:
+    """Place all the members and try the pairs that this predicts, until lenses and long loops are settled."""
+    fit, lenses = scene.fit, {view: lenses[view] for view in scene.members}
+    is_guess = (
+        all(lens.prior.focal_sigma == GUESS_SIGMA for lens in lenses.values()) and scene.family != "flat"
+    )
+    for attempt in range(_ROUNDS):
+        links = {
+            pair: Link(seen.inliers, seen.strength) for pair, seen in graph.backbone(scene.members).items()
+        }
+        if attempt or links.keys() != set(fit.observations.edges):
+            fit = _refit(graph, fit, links, lenses, may_vary=not attempt)
+        before, lenses, cameras = lenses, fit.model.intrinsics(), fit.model.cameras()
+        overruled = links.keys() - set(fit.observations.edges)
+        change = np.median([cameras[view].focal / before[view].camera.focal for view in cameras])
+        if overruled and scene.family != "flat" and abs(change - 1) > _LENS_CHANGE:
+            continue
+        if is_guess and attempt < _ROUNDS - 1 and (zoom := closing_zoom(cameras, links, overruled)):
+            lenses = {
+                i: replace(lens, camera=lens.camera.ideal().with_focal(zoom * lens.camera.focal))
+                for i, lens in lenses.items()
+            }
+            continue
+        known = graph.edges
+        if scene.family == "flat":
+            graph = _match_by_patches(graph, cameras, fit.observations.edges)
+        else:
+            graph = _match_by_features(
+                graph.trying(loose_ends(cameras) if is_guess else []), cameras, overruled
+            )
+        found = ((a, b, seen) for (a, b), seen in graph.edges.items() if seen is not known.get((a, b)))
+        if all(
+            seen.residual(Transfer.between(cameras[a], cameras[b]), cameras[b]) < _SURPRISE
+            for a, b, seen in found
+        ):
+            break
+    return graph, replace(scene, fit=fit)
+
+
+def _refit(
+    graph: ViewGraph, fit: Fit, links: Mapping[Edge, Link], lenses: Mapping[int, Intrinsics], may_vary: bool
+) -> Fit:
+    """The model on other links. Photos that it had not met may call for another of its variants."""
+    start, kept = fit.model.over(links, lenses)
+    most = max(_OBSERVATIONS // len(kept), _LEAST_OBSERVATIONS)
+    refit = Fit.of(start, Observations.of(kept, {view: lens.camera for view, lens in lenses.items()}, most))
+    if isinstance(fit.model, PlaneModel):
+        return best_variant(
+            refit, [partial(PlaneModel.varied, is_steady=fit.model.is_steady, transform=fit.model.transform)]
+        )
+    masks = {view: graph.views[view].capture.photo.mask for view in lenses}
+    is_new = may_vary and len(refit.model.cameras()) > len(fit.model.cameras())
+    return best_variant(refit, crop_variants(masks) if is_new else [])
+
+
+def _match_by_features(
+    graph: ViewGraph, cameras: Mapping[int, Camera], overruled: Collection[Edge]
+) -> ViewGraph:
+    """Try the pairs that would hold a poorly linked photo, and thoroughly those that close a long loop."""
+
+    def is_useful(links: Graph, a: int, b: int, share: float) -> bool:
+        is_weak = not links.share_neighbour(a, b) or links.fewest_links(a, b) < _FEW_LINKS
+        return (share > _WIDE and is_weak) or links.hops(a, b) > _SHORT_LOOP
+
+    def closes_ring(links: Graph, a: int, b: int, share: float) -> bool:
+        return share > _USEFUL and links.hops(a, b) > _SHORT_LOOP
+
+    overlaps = predict_overlaps(cameras, _DRIFT)
+    for _ in range(_ROUNDS):
+        graph = graph.trying(wanted_pairs(overlaps, graph.edges.keys() - overruled, graph.pairs, is_useful))
+    return graph.retrying(wanted_pairs(overlaps, graph.edges.keys() - overruled, (), closes_ring))
+
+
+def _match_by_patches(graph: ViewGraph, cameras: Mapping[int, Camera], linked: Collection[Edge]) -> ViewGraph:
+    """Correlate the tiles that overlap and share no neighbour.
+
+    In a thin overlap that finds more than features.
+    """
+
+    def is_open(links: Graph, a: int, b: int, share: float) -> bool:
+        return share > _THIN and not links.share_neighbour(a, b)
+
+    def matched(pair: Edge) -> MatchedPair:
+        a, b = (graph.views[view].capture.preview for view in pair)
+        first, second = (cameras[view] for view in pair)
+        b_from_a = second.homography_from(first, second.world_from_camera.T @ first.world_from_camera)
+        return fit_homography(match_patches(a, b, b_from_a, _PATCH_REACH), (a, b))
+
+    pairs = wanted_pairs(predict_overlaps(cameras, 0, grid=24), linked, set(linked), is_open)
+    return graph.with_pairs(
+        dict(zip(pairs, in_threads(matched, pairs, "Matching", graph.progress), strict=True))
+    )
+
+
+def _fill_gaps(graph: ViewGraph, scene: Scene) -> ViewGraph:
+    """Match the views that are left over thoroughly with those that border the gaps of a sphere."""
+    others = sorted(graph.views.keys() - set(scene.members) - graph.excluded.keys())
+    bordering = beside_gaps(scene.fit.model.cameras()) if others and scene.family != "flat" else []
+    return graph.retrying([edge(member, other) for member in bordering for other in others][:_GAP_PAIRS])

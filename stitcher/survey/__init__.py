@@ -1,1 +1,0 @@
-"""Which photos overlap, and through which lenses."""
