@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from stitcher import Alignment, Camera, Image, InputError
+from stitcher import Alignment, Camera, Image, InputError, Panorama
 from stitcher.formats.output import atomic_write, check_writable, panorama_paths
 
 
@@ -49,7 +49,7 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
 def test_in_a_folder_each_panorama_has_the_name_of_its_shot(tmp_path):
     camera, sources = Camera.centred(60, 40, 50), map(Path, ("R001.JPG", "a/R002.JPG", "b/r002.jpg"))
     images = tuple(Image(source, camera, index) for index, source in enumerate(sources))
-    alignment = Alignment(images, (), (None,) * 3)
+    alignment = Alignment(images, (), (Panorama("spherical", True, 0.0),) * 3)
     assert [path.name for path in panorama_paths(tmp_path, alignment)] == [
         "R001.jpg",
         "R002.jpg",
