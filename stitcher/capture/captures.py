@@ -16,7 +16,7 @@ from stitcher.capture.framing import find_image_circles, has_room_for_two_circle
 from stitcher.capture.overlays.usable import find_overlays
 from stitcher.capture.preview import Preview, make_preview
 from stitcher.geometry.fisheye import Fisheye
-from stitcher.model.errors import InputError
+from stitcher.model.errors import OnlyPhotoError
 from stitcher.model.masks import both
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads
@@ -68,7 +68,7 @@ def group_captures(photos: Sequence[Photo], options: AlignOptions, progress: Pro
         )
     found = _without_surrounds([captures[i] for i in order if i in captures], options)
     if len(photos) == 1 and not found[0].is_sphere:
-        raise InputError(
+        raise OnlyPhotoError(
             f"{photos[0].name}: is the only photo, and a panorama takes two{_two_circles_hint(photos[0])}"
         )
     return found

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stitcher.assembly.subsets import OnlyPhotoError
 from stitcher.film.clips import Clip
 from stitcher.film.moments import Moment, average, background, is_still, sample_moments
 from stitcher.geometry import rotations
 from stitcher.model.alignment import Alignment
-from stitcher.model.errors import InputError, StitchError
+from stitcher.model.errors import InputError, OnlyPhotoError, StitchError
 from stitcher.model.options import AlignOptions, RenderOptions
 from stitcher.parallel import Progress, in_threads
 from stitcher.photos.masks import with_given_masks

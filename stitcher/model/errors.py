@@ -7,6 +7,10 @@ class InputError(ValueError):
     """A file or an option cannot be used. The command exits with status 2."""
 
 
+class OnlyPhotoError(InputError):
+    """One ordinary photo was given, and a panorama takes two."""
+
+
 class StitchError(RuntimeError):
     """The input is sound, but gives no panorama. The command exits with status 1."""
 
