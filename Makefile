@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-KERNEL := stitcher/rendering/paint/_kernel.c
+KERNEL := stitcher/rendering/paint/_kernel.c stitcher/film/_planar.c
 
 .PHONY: demo test lint oldest-check wheel-check
 

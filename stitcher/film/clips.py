@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from stitcher.film.yuv import quick_rgb
+from stitcher.film.yuv import Yuv
 from stitcher.model.errors import InputError, StitchWarning
 from stitcher.parallel import ahead, core_count
-from stitcher.photos.decode import upright
 from stitcher.photos.exif import Exif
-from stitcher.photos.footage import Footage, Frame, open_footage
+from stitcher.photos.footage import open_footage
 
 _LAST_SHOWN = 0.9
 """For this share of a frame's period, a video's last frame still counts. Time stamps are rounded."""
@@ -49,8 +48,7 @@ class Clip:
 @dataclass(frozen=True, eq=False)
 class Shot:
     time: float
-    pixels: np.ndarray
-    """Upright sRGB."""
+    picture: Yuv
 
 
 def shared_span(clips: Sequence[Clip]) -> tuple[float, float | None]:
@@ -62,10 +60,6 @@ def shared_span(clips: Sequence[Clip]) -> tuple[float, float | None]:
     return last.offset, _end(first) if first else None
 
 
-def pixels_of(footage: Footage, frame: Frame) -> np.ndarray:
-    return upright(quick_rgb(footage, frame), footage.exif.orientation)
-
-
 class Pairing:
     """Gives each frame of the first video with the nearest in time of each other, while all of them run."""
 
@@ -74,7 +68,7 @@ class Pairing:
         self.shortest: Clip | None = None
         """Once all is read: the one that ended the film, if another went on."""
 
-    def __iter__(self) -> Generator[tuple[float, list[np.ndarray]], None, None]:
+    def __iter__(self) -> Generator[tuple[float, list[Yuv]], None, None]:
         clips, start = self._clips, shared_span(self._clips)[0]
         flaws: dict[Path, list[float]] = {clip.path: [] for clip in clips}
         threads = max(core_count() // len(clips), 1)
@@ -91,7 +85,7 @@ class Pairing:
                 if None in nearest:
                     ended = clips[1 + nearest.index(None)]
                     break
-                yield shot.time, [shot.pixels, *(other.pixels for other in nearest if other)]
+                yield shot.time, [shot.picture, *(other.picture for other in nearest if other)]
             else:
                 ended = clips[0]
             end = min(cursor.time for cursor in cursors) + _ALIKE_FRAMES * max(clip.period for clip in clips)
@@ -150,7 +144,7 @@ def _shots(clip: Clip, start: float, threads: int, flaws: list[float]) -> Genera
                 time = stated
             if time > start - clip.period / 2:
                 flaws += [time - clip.offset] * (frame.is_corrupt and not flaws)
-                yield Shot(time, pixels_of(footage, frame))
+                yield Shot(time, Yuv.of_frame(footage, frame))
 
 
 def _end(clip: Clip) -> float:

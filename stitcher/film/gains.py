@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
+from stitcher.film.yuv import Yuv
 from stitcher.model.masks import USABLE
 from stitcher.rendering.mapping import pixels_along, world_rays
 from stitcher.rendering.plan import Plan
@@ -27,7 +28,7 @@ _STEADY = 0.015
 _SUDDEN_LIGHT = 0.15
 """If every lens changes by more in one frame, and all the same way, the light itself did."""
 _GRID, _FINE_GRID, _MOST_PATCHES, _LEAST_PATCHES = 20, 80, 300, 8
-_PATCH = np.mgrid[-3:4:2, -3:4:2].reshape(2, -1).T
+_PATCH = np.mgrid[-2:3:2, -2:3:2].reshape(2, -1).T
 _RIDGE = 1e-3
 """Holds the mean gain at 1, and that of a lens whose overlaps are all too dark or too bright."""
 
@@ -37,24 +38,27 @@ class _Patches:
     """Small squares of one source's frames."""
 
     image: int
-    indices: np.ndarray
-    """(N, pixels of a patch), into the flattened frame."""
+    x: np.ndarray
+    y: np.ndarray
+    """Like `x`, (N, pixels of a patch)."""
 
     @classmethod
     def at(cls, source: Source, points: np.ndarray) -> "_Patches":
-        x, y = np.rint(points[:, None] + _PATCH).astype(int).T
-        return cls(source.image, (y * source.photo.width + x).T)
+        return cls(source.image, *np.moveaxis(np.rint(points[:, None] + _PATCH).astype(int), 2, 0))
 
-    def logs(self, frames: Mapping[int, np.ndarray]) -> np.ndarray:
-        """Return the logarithm (N, 3) of each one's mean, or NaN."""
-        means = frames[self.image].reshape(-1, 3).take(self.indices, axis=0).mean(axis=1, dtype=np.float32)
+    def logs(self, frames: Mapping[int, Yuv]) -> np.ndarray:
+        """Return the logarithm (N, 3) of each one's mean red, green and blue, or NaN."""
+        (luma, *chroma), matrix = frames[self.image].planes, frames[self.image].rgb_from_yuv
+        halved = self.y >> 1, self.x >> 1
+        samples = np.array([luma[self.y, self.x], *(plane[halved] for plane in chroma)])
+        means = samples.mean(axis=2, dtype=np.float32).T @ matrix[:, :3].T + matrix[:, 3]
         return np.log(np.where((means > _DARKEST) & (means < _BRIGHTEST), means, np.nan))
 
 
 class GainFollower:
     """Keeps each of a plan's sources at the exposure, relative to the others, that the plan was made for."""
 
-    def __init__(self, plan: Plan, planned: Mapping[int, np.ndarray]) -> None:
+    def __init__(self, plan: Plan, planned: Mapping[int, Yuv]) -> None:
         """`planned` has the picture of each image that the plan was made from."""
         sources = plan.composition.sources
         self._views = [_Patches.at(source, _inner_points(source, _GRID)) for source in sources]
@@ -67,8 +71,8 @@ class GainFollower:
         self._gains = np.zeros((len(sources), 3))
         self._last: tuple[float, list[np.ndarray]] | None = None
 
-    def follow(self, time: float, frames: Mapping[int, np.ndarray]) -> np.ndarray:
-        """Return the factors (sources, 3) for the next frames, which are RGB and by image."""
+    def follow(self, time: float, frames: Mapping[int, Yuv]) -> np.ndarray:
+        """Return the factors (sources, 3) for the next frames, which go by image."""
         views, elapsed = [patches.logs(frames) for patches in self._views], np.inf
         if self._last:
             self._gains -= _exposure_changes(self._last[1], views)
@@ -79,7 +83,7 @@ class GainFollower:
         self._last = time, views
         return np.exp(self._gains)
 
-    def _matching_gains(self, frames: Mapping[int, np.ndarray]) -> np.ndarray:
+    def _matching_gains(self, frames: Mapping[int, Yuv]) -> np.ndarray:
         """Solve for the gains under which the overlaps differ as they did in the plan."""
         count = len(self._gains)
         normal, right = np.tile(_RIDGE * np.eye(count), (3, 1, 1)), np.zeros((3, count))

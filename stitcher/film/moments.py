@@ -8,7 +8,8 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from stitcher.film.clips import Clip, pixels_of, shared_span
+from stitcher.film.clips import Clip, shared_span
+from stitcher.film.yuv import Yuv
 from stitcher.model.errors import InputError
 from stitcher.parallel import in_threads
 from stitcher.photos.footage import open_footage
@@ -16,7 +17,7 @@ from stitcher.photos.footage import open_footage
 Moment = Sequence[np.ndarray]
 """A frame of each camera."""
 
-_MOMENTS = 5
+_MOMENTS, _FEWEST_MOMENTS = 5, 3
 """Their median leaves out whatever is in any one place for under half of them."""
 _CHEAP_SECONDS = 2.0
 """How far past a key frame a moment may lie. All frames between have to be decoded."""
@@ -65,7 +66,9 @@ def _times(clips: Sequence[Clip]) -> list[float]:
     end = start + _CHEAP_SECONDS if end is None else end - max(clip.period for clip in clips)
     wanted = start + (np.arange(_MOMENTS) + 0.5) / _MOMENTS * max(end - start, 0)
     with open_footage(clips[0].path, threads=1) as footage:
-        keys = [max(footage.key_frame_before(time), start) for time in wanted]
+        keys = [max(key, start) for key in footage.key_frames_before(wanted.tolist())]
+    if len(set(keys)) >= _FEWEST_MOMENTS:
+        return sorted(set(keys))
     times: list[float] = []
     for key in sorted(set(keys)):
         latest = max(time for time, its_key in zip(wanted, keys, strict=True) if its_key == key)
@@ -76,7 +79,10 @@ def _times(clips: Sequence[Clip]) -> list[float]:
 def _frames_at(times: Sequence[float], clip: Clip) -> list[np.ndarray]:
     """Return the frame at each time, as far as the video goes."""
     with open_footage(clip.path, threads=1) as footage:
-        return [pixels_of(footage, frame) for frame in footage.frames_at([t - clip.offset for t in times])]
+        return [
+            Yuv.of_frame(footage, frame).rgb()
+            for frame in footage.frames_at([t - clip.offset for t in times])
+        ]
 
 
 def _stillness(frames: Sequence[np.ndarray]) -> float:

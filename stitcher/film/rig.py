@@ -44,6 +44,7 @@ class Rig:
 
 def align_rig(rig: Rig, options: AlignOptions, progress: Progress) -> Alignment:
     """Align the backgrounds. Where there are none, align several moments, and take the most typical."""
+    options = replace(options, brackets="off")
     failures: list[StitchError | InputError] = []
 
     def attempt(photos: Sequence[Photo]) -> list[Alignment]:

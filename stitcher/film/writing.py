@@ -1,6 +1,6 @@
 """From the videos and a plan to the film. Decoding, painting and encoding run at once, a few frames apart."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +10,10 @@ import numpy as np
 from stitcher.film.clips import Clip, Pairing, shared_span
 from stitcher.film.encoding import encode
 from stitcher.film.gains import GainFollower
+from stitcher.film.painting import film_painter, film_size
 from stitcher.film.rig import Rig
 from stitcher.film.spherical import mark_as_sphere
-from stitcher.film.yuv import bt709_frame
+from stitcher.film.yuv import Yuv
 from stitcher.formats.output import atomic_write, check_writable
 from stitcher.model.errors import InputError
 from stitcher.model.options import RenderOptions
@@ -43,11 +44,11 @@ def check_film_output(path: Path, options: RenderOptions, inputs: Iterable[Path]
 def write_film(path: Path, rig: Rig, plan: Plan, progress: Progress) -> Film:
     """Paint and encode every frame. The file appears only once it is complete."""
     lead, pairing, (start, end) = rig.clips[0], Pairing(rig.clips), shared_span(rig.clips)
-    size, expected = (plan.width // 2 * 2, plan.height // 2 * 2), round(((end or start) - start) * lead.rate)
+    size, expected = film_size(plan), round(((end or start) - start) * lead.rate)
     count, seconds = 0, 0.0
     with one_blas_thread(), atomic_write(path) as file:
         with (
-            closing(ahead(_painted(pairing, rig, plan, size))) as frames,
+            closing(ahead(_painted(pairing, rig, plan))) as frames,
             closing(ahead(encode(file, frames, size, lead, plan.options.quality))) as lengths,
         ):
             for count, seconds in enumerate(lengths, 1):
@@ -58,18 +59,16 @@ def write_film(path: Path, rig: Rig, plan: Plan, progress: Progress) -> Film:
     return Film(size, count, seconds, pairing.shortest)
 
 
-def _painted(
-    pairing: Pairing, rig: Rig, plan: Plan, size: Sequence[int]
-) -> Generator[tuple[float, Frame], None, None]:
+def _painted(pairing: Pairing, rig: Rig, plan: Plan) -> Generator[tuple[float, Frame], None, None]:
     members = plan.alignment.members(0)
     # A project may list the videos in another order than they were named.
     named = [photo.source for photo in rig.photos]
     cameras = {image: named.index(plan.alignment.images[image].source) for image in members}
-    planned = {image: decode(rig.photos[camera]).rgb for image, camera in cameras.items()}
+    planned = {image: Yuv.of_rgb(decode(rig.photos[camera]).rgb) for image, camera in cameras.items()}
     follower = GainFollower(plan, planned) if plan.options.exposure == "auto" else None
-    gains = np.ones((len(plan.composition.sources), 3))
+    paint, gains = film_painter(plan), np.ones((len(plan.composition.sources), 3))
     with closing(iter(pairing)) as shots:
         for time, pictures in shots:
             frames = {image: pictures[camera] for image, camera in cameras.items()}
             gains = follower.follow(time, frames) if follower else gains
-            yield time, bt709_frame(plan.frame_painter.paint(frames, gains)[: size[1], : size[0]])
+            yield time, paint(frames, gains)

@@ -3,7 +3,7 @@
 A frame's number is the count of those decoded before it. Seeking goes by time stamps, and tells no numbers.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain
@@ -21,8 +21,7 @@ Frame = Any
 """An `av.VideoFrame`. PyAV is imported only when a video is opened."""
 
 _USUAL_RATE = Fraction(25)
-_NEAR_SECONDS = 2.0
-"""So far ahead, decoding on costs less than seeking, which goes back to a key frame."""
+_USUAL_GOP_SECONDS = 2.0
 
 
 class Footage:
@@ -56,11 +55,12 @@ class Footage:
         """Yield each frame that is wanted, with its number."""
         return ((number, frame) for number, frame in enumerate(self._frames) if is_wanted(number))
 
-    def frames_at(self, times: Iterable[float]) -> Iterator[Frame]:
+    def frames_at(self, times: Sequence[float]) -> Iterator[Frame]:
         """Yield the frame at each of these rising times after the start, as far as the video goes."""
         frames, frame, half = self._frames, None, float(0.5 / self.rate)
-        for time in (self.start + seconds for seconds in times):
-            if time - (frame.time if frame else self.start) > _NEAR_SECONDS:
+        for seconds, key in zip(times, self.key_frames_before(times), strict=True):
+            time = self.start + seconds
+            if self.start + key > (frame.time if frame else self.start) + half:
                 frames, frame = self._frames_before(time), None
             if frame is None or frame.time < time - half:
                 frame = next((f for f in frames if f.time is None or f.time >= time - half), None)
@@ -70,14 +70,18 @@ class Footage:
             if frame.time is None:
                 return
 
-    def key_frame_before(self, seconds: float) -> float:
-        """Return the time after the start from which decoding would begin, to reach this one."""
-        with blaming_video(self.path):
-            self._seek(self.start + seconds)
-            packet = next(self._container.demux(self._stream))
-        return (
-            seconds if packet.pts is None else min(float(packet.pts * packet.time_base) - self.start, seconds)
-        )
+    def key_frames_before(self, times: Sequence[float]) -> list[float]:
+        """For each time after the start, return the one from which decoding would begin to reach it."""
+        keys = []
+        with open_container(self.path) as (_, container), blaming_video(self.path):
+            stream = container.streams[self._stream.index]
+            for seconds in times:
+                _seek(stream, self.start + seconds)
+                stamp = next(container.demux(stream)).pts
+                keys.append(
+                    seconds if stamp is None else min(float(stamp * stream.time_base) - self.start, seconds)
+                )
+        return keys
 
     def rgb(self, frame: Frame) -> np.ndarray:
         """Convert a frame to 8-bit sRGB of the footage's `size`."""
@@ -93,16 +97,13 @@ class Footage:
 
     def _frames_before(self, time: float) -> Iterator[Frame]:
         """Decode from no later than a time stamp. A file without an index may seek past its key frame."""
-        for back in (0.0, _NEAR_SECONDS, 8 * _NEAR_SECONDS, time - self.start + _NEAR_SECONDS):
+        for back in (0, _USUAL_GOP_SECONDS, 8 * _USUAL_GOP_SECONDS, time - self.start + _USUAL_GOP_SECONDS):
             with blaming_video(self.path):
-                self._seek(time - back)
+                _seek(self._stream, time - back)
             frames = self._decoded(from_start=False)
             if (first := next(frames, None)) and (first.time or 0) <= time + 0.5 / self.rate:
                 return chain([first], frames)
         return iter(())
-
-    def _seek(self, time: float) -> None:
-        self._container.seek(max(round(time / self._stream.time_base), 0), stream=self._stream)
 
     def _decoded(self, from_start: bool) -> Iterator[Frame]:
         from av import FFmpegError
@@ -170,6 +171,10 @@ def blaming_video(path: Path) -> Iterator[None]:
         raise _damaged(path) from error
     except OSError as error:
         raise file_error(path, "read", error) from error
+
+
+def _seek(stream: Any, time: float) -> None:
+    stream.container.seek(max(round(time / stream.time_base), 0), stream=stream)
 
 
 def _damaged(path: Path) -> InputError:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.imaging.tracking import track
+
 NEAREST, FARTHEST = 0.22, 0.38
 """A frame is the sharpest of those at this distance from the last, so that neighbours share over 60%."""
 END_SLACK = 0.04
@@ -26,7 +28,7 @@ _MOST_COASTING = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Pan:
     """A few numbers for each frame that was looked at."""
 
     numbers: np.ndarray
@@ -43,7 +45,7 @@ def small_size(size: Sequence[int]) -> tuple[int, int]:
     return width, height
 
 
-def follow(frames: Iterable[tuple[int, np.ndarray]]) -> Track:
+def follow(frames: Iterable[tuple[int, np.ndarray]]) -> Pan:
     """Follow the pan through a video's frames, given their numbers and their grey pixels at `small_size`."""
     rows = []
     previous, position, step, coasted = None, np.zeros(2), np.zeros(2), 0.0
@@ -57,17 +59,17 @@ def follow(frames: Iterable[tuple[int, np.ndarray]]) -> Track:
         rows.append((number, *position.tolist(), _sharpness(grey)))
         previous = grey
     table = np.array(rows)
-    return Track(table[:, 0].astype(int), table[:, 1:3], table[:, 3])
+    return Pan(table[:, 0].astype(int), table[:, 1:3], table[:, 3])
 
 
-def spaced_frames(track: Track) -> list[int]:
+def spaced_frames(pan: Pan) -> list[int]:
     """The numbers of the frames that span the pan, in order."""
 
     def distances(origin: int) -> np.ndarray:
-        return 1 - (1 - np.abs(track.positions - track.positions[origin])).clip(0).prod(axis=1)
+        return 1 - (1 - np.abs(pan.positions - pan.positions[origin])).clip(0).prod(axis=1)
 
     def sharpest(candidates: np.ndarray) -> int:
-        return int(candidates[track.sharpness[candidates].argmax()])
+        return int(candidates[pan.sharpness[candidates].argmax()])
 
     chosen = [sharpest(np.arange(_first(distances(0) > END_SLACK)))]
     while len(ahead := distances(chosen[-1])[chosen[-1] + 1 :]):
@@ -79,7 +81,7 @@ def spaced_frames(track: Track) -> list[int]:
         # Of the two sides of a jump, the nearer is taken first.
         least = min(NEAREST, reach[count - 1]) if goes_on else reach[count - 1] - END_SLACK
         chosen.append(sharpest(chosen[-1] + 1 + np.flatnonzero(ahead[:count] >= least)))
-    return track.numbers[chosen].tolist()
+    return pan.numbers[chosen].tolist()
 
 
 def new_views(frames: Iterable[tuple[int, np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:
@@ -141,9 +143,10 @@ def _shift(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
     """In pixels: by optical flow, or by matching where the step is too long for that."""
     corners = cv2.goodFeaturesToTrack(cv2.pyrDown(before), 60, 0.01, 8)
     if corners is not None and len(corners) >= _LEAST_POINTS:
-        start = 2 * corners
-        end, is_found, _ = cv2.calcOpticalFlowPyrLK(before, after, start, None, winSize=(15, 15), maxLevel=4)
-        start, end = start[is_found == 1], end[is_found == 1]
+        start = 2 * corners.reshape(-1, 2)
+        end = track(before, after, start, window=15, levels=4)[0]
+        is_found = ~np.isnan(end[:, 0])
+        start, end = start[is_found], end[is_found]
         if len(start) >= _LEAST_POINTS:
             # A wide lens moves its edges more than its middle, which only a homography follows.
             agree = cv2.findHomography(start, end, cv2.RANSAC, 1.5, maxIters=100)[1].ravel() == 1

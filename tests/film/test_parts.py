@@ -11,7 +11,7 @@ from stitcher.film.encoding import encode
 from stitcher.film.moments import background, is_still
 from stitcher.film.sound import listen
 from stitcher.film.sync import delay, synchronised
-from stitcher.film.yuv import bt709_frame, quick_rgb
+from stitcher.film.yuv import Yuv, frame_of
 from stitcher.photos.footage import open_footage
 from tests.film.rigs import RATE, THREE, figure_in, heard, views
 from tests.filming import SAMPLE_RATE, write_video
@@ -49,7 +49,9 @@ def test_any_sound_comes_out_in_step_with_the_date(tmp_path, name, codec):
     clip = Clip.of(
         write_video(tmp_path / name, BLANK, RATE, sound=heard(0, 3), sound_codec=codec, metadata=stated)
     )
-    frames = ((1 + number / RATE, bt709_frame(np.zeros((32, 32, 3), np.uint8))) for number in range(20))
+    frames = (
+        (1 + number / RATE, frame_of(Yuv.of_rgb(np.zeros((32, 32, 3), np.uint8)))) for number in range(20)
+    )
     with (tmp_path / "out.mp4").open("wb") as file:
         assert list(encode(file, frames, (32, 32), clip, 92))[-1] == pytest.approx(20 / RATE)
     film = Clip.of(tmp_path / "out.mp4")
@@ -57,13 +59,14 @@ def test_any_sound_comes_out_in_step_with_the_date(tmp_path, name, codec):
     assert film.duration == pytest.approx(20 / RATE) and film.exif.data == clip.exif.data
 
 
-@pytest.mark.parametrize("matrix", [1, 6])
-def test_colours_survive_the_way_in_and_out(tmp_path, matrix):
-    path = write_video(tmp_path / "a.mp4", [patches()], matrix=matrix)
+@pytest.mark.parametrize("form", ["yuv420p", "yuv420p10le"])
+@pytest.mark.parametrize("matrix", [1, 6, 9])
+def test_colours_survive_the_way_in_and_out(tmp_path, matrix, form):
+    path = write_video(tmp_path / "a.mp4", [patches()], matrix=matrix, form=form)
     with open_footage(path) as footage:
-        rgb = quick_rgb(footage, next(footage.frames())[1])
+        rgb = Yuv.of_frame(footage, next(footage.frames())[1]).rgb()
     with (tmp_path / "out.mp4").open("wb") as file:
-        list(encode(file, [(0, bt709_frame(rgb))], (128, 96), Clip.of(path), 100))
+        list(encode(file, [(0, frame_of(Yuv.of_rgb(rgb)))], (128, 96), Clip.of(path), 100))
     for pixels in (rgb.astype(int), first_frame(tmp_path / "out.mp4")):
         assert pixels[9, 9] == pytest.approx(RED, abs=1.5) and pixels[9, -9].min() == 255
 

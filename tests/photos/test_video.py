@@ -16,7 +16,7 @@ import stitcher
 from stitcher import InputError
 from stitcher.photos.decode import decode
 from stitcher.photos.finding import find_photos
-from stitcher.photos.keyframes import END_SLACK, FARTHEST, Track, spaced_frames
+from stitcher.photos.keyframes import END_SLACK, FARTHEST, Pan, spaced_frames
 from stitcher.photos.video import open_frames
 from tests.filming import write_video
 from tests.scenes import camera_errors, cameras_at, photograph, textured_sphere
@@ -95,7 +95,7 @@ def test_long_steps_and_a_blank_stretch_are_followed(tmp_path, views):
 def test_any_pan_is_spanned_without_gaps(moves, seed):
     x = np.cumsum([0, *(step for step, count in moves for _ in range(count))])
     sharpness = np.random.default_rng(seed).random(len(x))
-    chosen = x[spaced_frames(Track(np.arange(len(x)), np.column_stack([x, 0 * x]), sharpness))]
+    chosen = x[spaced_frames(Pan(np.arange(len(x)), np.column_stack([x, 0 * x]), sharpness))]
     assert np.abs(np.diff(chosen)).max(initial=0) <= FARTHEST + 1e-9
     assert max(chosen.min() - x.min(), x.max() - chosen.max()) <= FARTHEST - 0.22 + END_SLACK
 
