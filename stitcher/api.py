@@ -105,7 +105,7 @@ def render(
     return image
 
 
-@with_keywords(without=["quality"])
+@with_keywords(without=["quality", "dpi", "layers"])
 def prepare(
     alignment: Alignment,
     photos: Sources | None = None,

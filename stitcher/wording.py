@@ -6,7 +6,6 @@ from stitcher.model.alignment import Alignment, Concern
 from stitcher.rendering.output import Rendered
 
 _MOST_NAMES = 6
-_MUCH_DISCARDED = 0.3  # a hand-held row loses a tenth to a quarter along its ragged edges
 
 
 def panorama_facts(alignment: Alignment, panorama: int) -> str:
@@ -63,9 +62,3 @@ def left_out_lines(alignment: Alignment) -> list[str]:
 def written_line(panorama: Rendered) -> str:
     canvas = panorama.plan.canvas
     return f"Wrote {panorama.path}: {canvas.width} x {canvas.height}, {canvas.surface.name}"
-
-
-def crop_notes(panorama: Rendered) -> list[str]:
-    share = panorama.plan.layout.discarded
-    note = f"The crop leaves out {share:.0%} of what was photographed. --no-crop or --fill keeps it all."
-    return [note] if share > _MUCH_DISCARDED else []

@@ -8,8 +8,7 @@ import typer
 
 from stitcher.commands import flags
 from stitcher.commands.console import print_json, progress_bar, say, table
-from stitcher.formats.output import check_writable
-from stitcher.model.errors import InputError, file_error
+from stitcher.formats.output import check_writable, make_folder
 from stitcher.model.options import AlignOptions
 from stitcher.photos.finding import input_files
 from stitcher.photos.photo import open_photo
@@ -73,12 +72,7 @@ def files_in(folder: Path | None, names: Iterable[str], inputs: Sequence[Path]) 
     """The paths to write, if there is a folder. It is made, and they are checked, before the slow work."""
     if folder is None:
         return []
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except FileExistsError as error:
-        raise InputError(f"{folder}: is a file; name a folder") from error
-    except OSError as error:
-        raise file_error(folder, "write", error) from error
+    make_folder(folder)
     paths = [folder / name for name in names]
     for path in paths:
         check_writable(path, inputs)

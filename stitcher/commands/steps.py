@@ -39,6 +39,8 @@ def render_and_tell(
             alignment, photos, output, options, inputs, progress, viewer_pixels(report)
         )
         written = summary.written(alignment, panoramas)
+        if options.layers:
+            say(f"Wrote the layers to {options.layers}")
         if report:
             write_report(report, alignment, written, photos, progress, summary.about_files)
             say(f"Wrote {report}")

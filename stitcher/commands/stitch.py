@@ -8,9 +8,11 @@ import typer
 from stitcher.commands import flags
 from stitcher.commands.steps import align_and_tell, render_and_tell
 from stitcher.commands.summary import summary_of_run
+from stitcher.formats.output import make_folder
 from stitcher.formats.pictures.files import check_output
 from stitcher.model.options import AlignOptions, RenderOptions, TellOptions
 from stitcher.photos.finding import find_photos, input_files
+from stitcher.rendering.frame.layout import as_framed
 from stitcher.report.page import check_report
 
 
@@ -36,6 +38,7 @@ def stitch(
         inputs = input_files(photos, aligning)
         if not output.is_dir():
             check_output(output, rendering.width, inputs)
+        make_folder(rendering.layers)
         if project:
             from stitcher.formats.project.files import check_project_output, save_project
 
@@ -45,5 +48,5 @@ def stitch(
 
         alignment = align_and_tell(photos, aligning, summary)
         if project:
-            summary.saved(save_project(alignment.projected(rendering.projection), project))
+            summary.saved(save_project(as_framed(alignment, rendering), project))
         render_and_tell(alignment, photos, output, report, rendering, inputs, summary)

@@ -15,7 +15,6 @@ from stitcher.model.errors import NoPanoramaError, StitchWarning
 from stitcher.model.options import TellOptions
 from stitcher.rendering.output import Rendered
 from stitcher.wording import (
-    crop_notes,
     left_out_lines,
     panorama_facts,
     photo_name,
@@ -79,7 +78,7 @@ class Summary:
         done = {}
         for index, own in enumerate(panoramas):
             done[index] = own
-            say(written_line(own), *crop_notes(own))
+            say(written_line(own), *own.plan.layout.notes)
             self.panoramas[index].update(path=str(own.path), width=own.plan.width, height=own.plan.height)
             drawn = alignment.as_drawn({index: own.plan.warnings})
             told = len(alignment.panoramas[index].warnings)

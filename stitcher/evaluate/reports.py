@@ -12,6 +12,7 @@ from stitcher.evaluate.measures import spread
 from stitcher.evaluate.passta import RingPair
 from stitcher.evaluate.scoring import closure_deg
 from stitcher.geometry import rotations
+from stitcher.geometry.camera import Camera
 
 Report = dict[str, Any]
 
@@ -23,7 +24,8 @@ def pair_report(comparison: Comparison) -> Report:
     """The top level holds QUASAR's answer."""
     attempt = comparison.attempts["quasar"]
     found = attempt.estimate
-    estimators = {name: _attempt_report(own) for name, own in comparison.attempts.items()}
+    cameras = [view.camera for view in comparison.views]
+    estimators = {name: _attempt_report(tried, cameras) for name, tried in comparison.attempts.items()}
     return {
         "photos": [Path(photo.name).name for photo in comparison.photos],
         "focal_px": [view.camera.focal for view in comparison.views],
@@ -57,8 +59,9 @@ def ring_report(numbers: Sequence[int], ring: Sequence[RingPair]) -> Report:
     }
 
 
-def _attempt_report(attempt: Attempt) -> Report:
-    found = attempt.estimate
+def _attempt_report(attempt: Attempt, cameras: Sequence[Camera]) -> Report:
+    found, (a, b) = attempt.estimate, cameras
+    in_pixels = None if attempt.model is None else b.homography_from(a, attempt.model)
     return {
         "inliers": int(attempt.inliers.sum()),
         "angle_deg": found and float(np.degrees(rotations.angle(found.b_from_a))),
@@ -67,6 +70,7 @@ def _attempt_report(attempt: Attempt) -> Report:
         "cpu_ms": attempt.cpu_ms,
         "b_from_a": found and found.b_from_a,
         "homography": attempt.model,
+        "homography_px": in_pixels,
     }
 
 

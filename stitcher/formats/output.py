@@ -71,3 +71,15 @@ def panorama_paths(output: Path, alignment: Alignment) -> list[Path]:
 
 def _temporary_beside(path: Path) -> Path:
     return path.with_name(f".quasar-stitch-{os.urandom(6).hex()}.part")
+
+
+def make_folder(folder: Path | None) -> None:
+    """Make a folder for output, if one is named. It is best done before the slow work."""
+    if folder is None:
+        return
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError as error:
+        raise InputError(f"{folder}: is a file; name a folder") from error
+    except OSError as error:
+        raise file_error(folder, "write", error) from error

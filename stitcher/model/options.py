@@ -191,6 +191,16 @@ class RenderOptions(Options):
         int | None,
         About(COMMON, "The panorama's height. With --width, it also sets the shape.", "PX", (16, MAX_SIDE)),
     ] = None
+    stretch: Annotated[
+        bool, About(COMMON, "Pull the ragged outline out to a rectangle, in place of cropping.")
+    ] = False
+    dpi: Annotated[
+        float | None,
+        About(COMMON, "The print scale that the file states. Default: a scan's own.", "N", (1, 1e6)),
+    ] = None
+    layers: Annotated[
+        Path | None, About(COMMON, "Also write each photo as it is drawn, and its mask, as TIFFs.", "FOLDER")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

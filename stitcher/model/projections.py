@@ -8,7 +8,7 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import is_closed, is_vertical_sweep, middle_longitude, outline, sees
 from stitcher.geometry.surface import Surface
-from stitcher.geometry.views import AHEAD, View, world_from_view
+from stitcher.geometry.views import AHEAD, View, view_of, world_from_view
 from stitcher.model.errors import InputError
 from stitcher.model.options import Projection
 
@@ -74,6 +74,12 @@ def place_surface(
             "show; use the spherical projection"
         )
     return _in_one_piece(surface, cameras) if is_chosen and surface.is_cylinder else surface
+
+
+def surface_view(surface: Surface) -> View:
+    """Return the view on which a surface is centred."""
+    frame = surface.surface_from_world
+    return view_of((_SWAP_X_AND_Y @ frame if surface.transverse else frame).T)
 
 
 def _placed(name: str, view: View, transverse: bool = False) -> Surface:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.surface import Surface
+from stitcher.rendering.stretching import Stretch
 
 _MOST_STRETCH = 3  # of a row of the sphere, which is reached 70 degrees from the equator
 _FRACTIONS = 32  # of a pixel, which is as finely as OpenCV 4 interpolates
@@ -84,6 +85,8 @@ class Canvas:
     height: int
     wraps: bool
     """The right edge meets the left."""
+    stretch: Stretch | None = None
+    """What lies between the box and the surface, if the picture is stretched."""
 
     @classmethod
     def around(cls, surface: Surface, cameras: Sequence[Camera], pixels: int) -> "Canvas | None":
@@ -107,7 +110,7 @@ class Canvas:
     @property
     def poles(self) -> list[slice]:
         """For each edge that is a single point of the sphere, the order of the rows from that edge on."""
-        if not (self.wraps and self.surface.name == "spherical"):
+        if self.stretch or not (self.wraps and self.surface.name == "spherical"):
             return []
         reached = np.abs(self.box[:, 1]) > np.pi / 2 - 1e-6
         return [slice(None, None, step) for step, at_pole in zip((1, -1), reached, strict=True) if at_pole]
@@ -127,7 +130,8 @@ class Canvas:
 
     def part(self, box: np.ndarray, width: int, height: int) -> "Canvas":
         """Return another box of the same surface."""
-        wraps = self.surface.is_upright_cylinder and bool(abs(np.ptp(box[:, 0]) - 2 * np.pi) < 1e-9)
+        can_wrap = self.surface.is_upright_cylinder and (self.wraps or not self.stretch)
+        wraps = can_wrap and bool(abs(np.ptp(box[:, 0]) - 2 * np.pi) < 1e-9)
         return replace(self, box=box, width=width, height=height, wraps=wraps)
 
     def box_of(self, window: Window) -> np.ndarray:
@@ -154,7 +158,12 @@ class Canvas:
             longitude = points[..., int(self.surface.transverse)]
             middle = float(self.box[:, int(self.surface.transverse)].mean())
             longitude -= 2 * np.pi * np.rint((longitude - middle) / (2 * np.pi))
-        return (points - self.box[0]) * self.scale - 0.5
+        if self.stretch:
+            points = self.stretch.places(points.reshape(-1, 2)).reshape(points.shape)
+        pixels = (points - self.box[0]) * self.scale
+        if self.wraps:
+            pixels[..., 0] %= self.width
+        return pixels - 0.5
 
     def contains(self, pixels: np.ndarray) -> np.ndarray:
         """Tell which pixels (N, 2) lie on the canvas. NaN does not."""
@@ -196,11 +205,14 @@ class Canvas:
     def _is_near(self, other: "Canvas") -> bool:
         """Tell whether both have all their longitudes on the same turn."""
         along = int(self.surface.transverse)
-        return bool(np.abs(self.box[:, along] - other.box[:, along].mean()).max() <= np.pi)
+        return not self.stretch and bool(
+            np.abs(self.box[:, along] - other.box[:, along].mean()).max() <= np.pi
+        )
 
     def _on_surface(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (left, top), (scale_x, scale_y) = self.box[0], self.scale
-        return left + (x + 0.5) / scale_x, top + (y + 0.5) / scale_y
+        u, v = left + (x + 0.5) / scale_x, top + (y + 0.5) / scale_y
+        return self.stretch.sources(u, v) if self.stretch else (u, v)
 
     def footprint(self, camera: Camera, margin: int = 0) -> Window:
         """A window that holds all of the photo that is on the canvas, and no pixel twice."""

@@ -24,6 +24,19 @@ from stitcher.rendering.paint.picture import Scene
 from stitcher.rendering.sources import Source, make_sources
 
 _COMPOSING = "blend", "exposure", "warp", "brackets"
+_FRAMING = (
+    "projection",
+    "width",
+    "height",
+    "crop",
+    "fill",
+    "stretch",
+    "frame",
+    "aspect",
+    "yaw",
+    "pitch",
+    "roll",
+)
 
 
 class Plan:
@@ -129,6 +142,8 @@ class Plan:
 
         Exposure, warp and seams are reused, so this is quick, and no photo is read.
         """
+        if unknown := options.keys() - {*_FRAMING, *_COMPOSING}:
+            raise TypeError(f"reframed() got an unexpected keyword argument {min(unknown)!r}")
         if fixed := [
             name for name in _COMPOSING if options.get(name, kept := getattr(self.options, name)) != kept
         ]:

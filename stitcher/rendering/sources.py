@@ -18,7 +18,7 @@ from stitcher.model.alignment import Alignment
 from stitcher.model.errors import InputError
 from stitcher.parallel import core_count
 from stitcher.photos.colour import common_profile, convert_profile
-from stitcher.photos.decode import Raster, decode
+from stitcher.photos.decode import Raster, decode, decode_channels
 from stitcher.photos.photo import Photo
 from stitcher.rendering.canvas import Canvas
 
@@ -55,6 +55,11 @@ class Source:
         """Read it so that it can be sampled at the canvas's pixels without aliasing."""
         return self.filtered(self.read(1 / self.scale_for(canvas)), canvas)
 
+    def load_channel(self, canvas: Canvas, channel: int) -> Raster:
+        """`load` one channel of a stack, as it is stored."""
+        raster = self._decoded(decode_channels, self.scale_for(canvas))
+        return self.filtered(replace(raster, rgb=raster.rgb[..., channel].copy()), canvas)
+
     def fitted(self, frame: np.ndarray, canvas: Canvas) -> Raster:
         """Prepare other pixels of the photo's size as `load` prepares its own."""
         raster = Raster(np.require(frame, requirements=["C", "A"]), None, np.ones(2), np.zeros(2))
@@ -80,13 +85,13 @@ class Source:
 
     def read(self, most_reduction: float) -> Raster:
         """Reduced by a power of two, if allowed. `alpha` is 255 only where all of a pixel is opaque."""
-        scale = _quick_scale(most_reduction)
-        raster = (
-            shrink(_as_masked(decode(self.photo)), scale)
-            if self.photo.has_alpha
-            else _as_masked(decode(self.photo, scale))
-        )
+        raster = self._decoded(decode, _quick_scale(most_reduction))
         return replace(raster, rgb=convert_profile(raster.rgb, self.photo.icc_profile, self.profile))
+
+    def _decoded(self, how: Callable[[Photo, float], Raster], scale: float) -> Raster:
+        if self.photo.has_alpha:
+            return shrink(_as_masked(how(self.photo, 1)), scale)
+        return _as_masked(how(self.photo, scale))
 
 
 Load = Callable[[Source, Canvas], Raster]

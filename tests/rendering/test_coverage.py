@@ -13,17 +13,20 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from stitcher.geometry.coverage import sees
 from stitcher.model.errors import InputError, StitchError
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.frame.crop import largest_rectangle
+from stitcher.rendering.frame.rectangles import best_rectangle
 from tests.rendering.views import PAIR, RING, SPHERE, as_photos, canvas_rays, flat, planned, render, tripod
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=6), fill=st.just(True)))
-def test_the_largest_rectangle_equals_brute_force(mask):
+def test_the_best_rectangle_equals_brute_force(mask):
+    worth = np.random.default_rng(mask.sum()).uniform(0.01, 1, mask.shape) ** 3
     spans = [list(combinations(range(side + 1), 2)) for side in mask.shape]
-    areas = [(b - a) * (d - c) for a, b in spans[0] for c, d in spans[1] if mask[a:b, c:d].all()]
-    found = largest_rectangle(mask)
+    sums = [worth[a:b, c:d].sum() for a, b in spans[0] for c, d in spans[1] if mask[a:b, c:d].all()]
+    found = best_rectangle(mask, worth)
     assert mask[found.top : found.bottom, found.left : found.right].all()
-    assert np.prod(found.shape) == max(areas, default=0)
+    assert worth[found.top : found.bottom, found.left : found.right].sum() == pytest.approx(
+        max(sums, default=0)
+    )
 
 
 @st.composite
@@ -68,7 +71,8 @@ def test_plain_photos_fill_just_what_they_cover_with_no_fringe(cameras, projecti
 def test_the_crop_is_as_large_as_the_coverage_allows():
     cameras = tripod([(-30, 8, 5), (0, -4, -6), (35, 3, 0), (30, 35, 0)])
     images = flat(cameras, 100)
-    best = largest_rectangle(render(images, cameras, crop=False)[..., 3] > 0)
+    covered = render(images, cameras, crop=False)[..., 3] > 0
+    best = best_rectangle(covered, np.ones(covered.shape))
     assert 0.96 < np.prod(render(images, cameras).shape[:2]) / np.prod(best.shape) <= 1.01
 
 

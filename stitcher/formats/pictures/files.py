@@ -31,7 +31,7 @@ def write_picture(path: Path, picture: Picture, metadata: Metadata, quality: int
         if kind is TIFF:
             write_tiff(file, picture, metadata, folder)
         elif kind is EXR:
-            write_exr(file, picture)
+            write_exr(file, picture, metadata)
         elif kind is JPEG:
             with in_rows(picture, folder) as rows:
                 write_jpeg(file, picture, rows, metadata, quality)
@@ -49,6 +49,8 @@ def _write_webp(file: BinaryIO, pixels: np.ndarray, metadata: Metadata, quality:
         "xmp": metadata.xmp or b"",
     }
     try:
-        Image.fromarray(pixels).save(file, "WEBP", quality=quality, method=2, **extras)
+        Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(
+            file, "WEBP", quality=quality, method=2, **extras
+        )
     except ValueError as error:  # a very large, detailed image overflows the format's first partition
         raise OSError(f"WebP cannot hold it ({error}); write a .jpg or .tif") from error

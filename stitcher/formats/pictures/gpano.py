@@ -5,12 +5,10 @@ import numpy as np
 from stitcher.photos.exif import SOFTWARE
 
 
-def gpano_xmp(
-    width: int, height: int, box: np.ndarray, heading: float | None = None, pitch: float = 0, roll: float = 0
-) -> bytes:
-    """`box` holds the picture's corners in radians.
+def gpano_xmp(width: int, height: int, box: np.ndarray, heading: float | None = None) -> bytes:
+    """`box` holds the picture's corners in radians. `heading` is that of the whole sphere's middle, in degrees.
 
-    The angles, in degrees, are those of the middle of the whole sphere, whatever part the picture shows.
+    No pitch or roll is stated: the picture is level as its owner turned it, and a viewer would undo that.
     """
     (west, north), (east, _) = box.tolist()
     scale = width / (east - west)
@@ -29,9 +27,6 @@ def gpano_xmp(
     }
     if heading is not None:
         fields["PoseHeadingDegrees"] = f"{round(heading, 2) % 360:.2f}"
-    if round(pitch, 2) or round(roll, 2):
-        fields["PosePitchDegrees"] = f"{round(pitch, 2) + 0:.2f}"
-        fields["PoseRollDegrees"] = f"{180 - (180 - round(roll, 2)) % 360:.2f}"  # -180 is not allowed
     return (
         '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
         '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'

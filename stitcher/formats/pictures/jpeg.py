@@ -23,12 +23,13 @@ _PROFILE_BYTES_A_SEGMENT = 65_519
 def write_jpeg(file: BinaryIO, picture: Picture, pixels: Rows, metadata: Metadata, quality: int) -> None:
     height, width = picture.height, picture.width
     sampling, block = ("444", 8) if quality >= _FULL_COLOUR_FROM else ("420", 16)
+    colours, sampling, block = ("GRAY", "Gray", 8) if picture.channels == 1 else ("RGB", sampling, block)
     blocks_a_row = -(-width // block)
     rows = max(_BLOCKS_A_STRIP // blocks_a_row, 1)
 
     def encode(top: int) -> tuple[list[tuple[int, bytes]], bytes]:
         strip = pixels(top, top + rows * block)
-        return _split(simplejpeg.encode_jpeg(strip, int(quality), colorsubsampling=sampling, fastdct=False))
+        return _split(simplejpeg.encode_jpeg(strip, int(quality), colours, sampling, fastdct=False))
 
     for index, (segments, data) in enumerate(in_threads(encode, range(0, height, rows * block))):
         if index:
@@ -61,6 +62,12 @@ def _header(
     parts = [profile[start : start + size] for start in range(0, len(profile), size)]
     segments += [(_APP2, b"ICC_PROFILE\0" + bytes([n, len(parts)]) + part) for n, part in enumerate(parts, 1)]
     for marker, contents in strip_segments:
+        if (
+            marker == _APP0
+            and (scale := metadata.scale)
+            and 1 <= min(scale.x, scale.y) <= max(scale.x, scale.y) < 2**16 - 1
+        ):
+            contents = contents[:7] + struct.pack(">BHH", 1, round(scale.x), round(scale.y)) + contents[12:]
         if marker == _FRAME:
             contents = contents[:1] + struct.pack(">H", height) + contents[3:]
         if marker == _SCAN:

@@ -16,10 +16,22 @@ from stitcher.formats.pictures.directories import Tags, exif_bytes
 from stitcher.photos.exif import SOFTWARE
 from stitcher.photos.photo import Photo
 
-_METHOD = re.compile(rb"ASCII\0\0\0(GPS|CELLID|WLAN|MANUAL)\0?")
+MICROMETRES_AN_INCH = 25_400
+
+_METHOD = re.compile(rb"ASCII\0\0\0[!-~][ -~]{0,99}\0?")
 _MAX_TEXT = 2_000  # so that all the tags fit in one JPEG segment
 _SRGB, _SEE_THE_PROFILE = 1, 0xFFFF
-_INCHES, _CENTRED = 2, 1
+_INCHES, _CENTIMETRES, _CENTRED = 2, 3, 1
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Pixels to the inch, along x and y."""
+
+    x: float
+    y: float
+    is_of_specimen: bool = False
+    """Whether it measures what is shown, as a microscope states it, and not paper."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,8 @@ class Metadata:
     exif: Tags
     icc_profile: bytes | None = None
     xmp: bytes | None = None
+    scale: Scale | None = None
+    is_whole_sphere: bool = False
 
     def tags(self, details: Tags | None = None) -> Tags:
         """With the tags that EXIF requires of every picture, and more `details` for its own directory."""
@@ -35,7 +49,13 @@ class Metadata:
             Base.FlashPixVersion: b"0100",
             Base.ColorSpace: _SEE_THE_PROFILE if self.icc_profile else _SRGB,
         }
-        resolution = {Base.XResolution: 72, Base.YResolution: 72, Base.ResolutionUnit: _INCHES}
+        scale = self.scale or Scale(72, 72)
+        unit, inch = (_CENTIMETRES, 2.54) if scale.is_of_specimen else (_INCHES, 1)
+        resolution = {
+            Base.XResolution: scale.x / inch,
+            Base.YResolution: scale.y / inch,
+            Base.ResolutionUnit: unit,
+        }
         return self.exif | resolution | {IFD.Exif: self.exif.get(IFD.Exif, {}) | required | (details or {})}
 
     def exif_block(self, width: int, height: int) -> bytes:

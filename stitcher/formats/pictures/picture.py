@@ -1,7 +1,8 @@
 """An image that arrives in tiles."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,21 @@ class Picture:
     """Squares of one grid, cut short at the right and the bottom, in any order. A missing one is zero."""
 
     @property
+    def has_alpha(self) -> bool:
+        return self.channels % 2 == 0
+
+    @property
     def row_bytes(self) -> int:
         return self.width * self.channels * np.dtype(self.dtype).itemsize
+
+    def in_grey(self) -> "Picture":
+        """Return the green of an RGB picture, and any alpha. This uses up the tiles."""
+
+        def tiles() -> Generator[Tile, None, None]:
+            with closing(self.tiles):
+                yield from (Tile(left, top, pixels[..., 1::2].copy()) for left, top, pixels in self.tiles)
+
+        return replace(self, channels=self.channels - 2, tiles=tiles())
 
     def assemble(self) -> np.ndarray:
         """All the pixels, as (height, width, channels). This uses up the tiles."""

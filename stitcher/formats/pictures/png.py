@@ -12,7 +12,7 @@ from stitcher.formats.pictures.picture import Picture
 from stitcher.formats.pictures.spool import Rows
 from stitcher.parallel import in_threads
 
-_COLOUR_TYPES = {3: 2, 4: 6}  # by the number of channels
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 _SUBTRACT_LEFT = 1
 _BYTES_A_STRIP = 1 << 21
 
@@ -38,6 +38,11 @@ def write_png(file: BinaryIO, picture: Picture, pixels: Rows, metadata: Metadata
         b"IHDR", struct.pack(">IIBBxxx", width, height, 8 * sample.itemsize, _COLOUR_TYPES[picture.channels])
     )
     chunk(b"eXIf", metadata.exif_block(width, height))
+    if metadata.scale:
+        per_metre = (
+            min(max(round(dpi / 0.0254), 1), 2**31 - 1) for dpi in (metadata.scale.x, metadata.scale.y)
+        )
+        chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
     if metadata.icc_profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc_profile))
     if metadata.xmp:

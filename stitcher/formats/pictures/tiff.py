@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL.ExifTags import GPS, IFD, Base
+from PIL.ExifTags import Base
 
 from stitcher.formats.pictures.deflate import compressor, differences
 from stitcher.formats.pictures.directories import Tags, directories, header
@@ -22,7 +22,7 @@ _CLASSIC_LIMIT = 2**32 - 2**25  # offsets have 32 bits, and the directory comes 
 _MOST_IN_STRIPS = 512 << 20  # bytes. Tiles need no spool, and let a viewer read a part of a huge picture
 _BYTES_A_STRIP = 1 << 19
 _UNCOMPRESSED, _LZW, _DEFLATE = 1, 5, 8
-_RGB, _HORIZONTAL_DIFFERENCES, _UNASSOCIATED_ALPHA = 2, 2, 2
+_GREY, _RGB, _HORIZONTAL_DIFFERENCES, _UNASSOCIATED_ALPHA = 1, 2, 2, 2
 
 
 def write_tiff(file: BinaryIO, picture: Picture, metadata: Metadata, folder: Path) -> None:
@@ -106,15 +106,11 @@ def _tags(picture: Picture, metadata: Metadata) -> Tags:
         Base.ImageWidth: picture.width,
         Base.ImageLength: picture.height,
         Base.BitsPerSample: (8 * np.dtype(picture.dtype).itemsize,) * picture.channels,
-        Base.PhotometricInterpretation: _RGB,
+        Base.PhotometricInterpretation: _RGB if picture.channels > 2 else _GREY,
         Base.SamplesPerPixel: picture.channels,
         Base.PlanarConfiguration: 1,
-        Base.ExtraSamples: (_UNASSOCIATED_ALPHA,) if picture.channels == 4 else None,
+        Base.ExtraSamples: (_UNASSOCIATED_ALPHA,) if picture.has_alpha else None,
         Base.InterColorProfile: metadata.icc_profile,
         Base.XMLPacket: metadata.xmp,
     }
-    if position := tags.get(
-        IFD.GPSInfo
-    ):  # validators want a TIFF to say how it was found, and few cameras do
-        tags[IFD.GPSInfo] = {GPS.GPSProcessingMethod: b"ASCII\0\0\0GPS"} | position
     return {int(tag): value for tag, value in tags.items() if value is not None}

@@ -5,7 +5,7 @@ The finest bands, beyond the preview's reach, change over within one of its pixe
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -48,20 +48,43 @@ class Share:
     """(H, W, 3) uint8: the photo's own colours."""
 
     @classmethod
-    def of(
-        cls, layer: Layer, window: Window, weight: np.ndarray, factor: np.ndarray | None, roll_off: np.ndarray
-    ) -> "Share":
-        """`weight` covers the layer's window. The blend's `factor` and `roll_off` cover `window`."""
+    def of(cls, layer: Layer, window: Window, weight: np.ndarray, factor: np.ndarray | None) -> "Share":
+        """Make one with no roll-off. `weight` covers the layer's window, and the blend's `factor` this one."""
         parts = weight, *layer.shift, layer.evening, compression(layer.evening, layer.shoulders), layer.levels
         weight, shift_x, shift_y, gain, curve, levels = (
             layer.preview.read(p, layer.window, window) for p in parts
         )
         factor = np.ones_like(gain) if factor is None else factor
-        offset, place = _PEDESTAL * (factor - 1), cv2.merge([shift_x, shift_y, weight, roll_off])
+        offset, place = _PEDESTAL * (factor - 1), cv2.merge([shift_x, shift_y, weight, np.zeros_like(weight)])
         gain, offset, curve = (
             cv2.cvtColor(field, cv2.COLOR_RGB2RGBA) for field in (gain * factor, offset, curve)
         )
         return cls(window, weight, place, gain, offset, curve, levels)
+
+    def toned(self, levels: np.ndarray) -> np.ndarray:
+        """Return what some of the photo's colours (H, W, 3) become before the roll-off, with the spare."""
+        values = cv2.cvtColor(levels, cv2.COLOR_RGB2RGBA).astype(np.float32)
+        return self.gain * values / (1 + self.compression * values) + self.offset
+
+    def rolling_off(self, preview: Canvas, strength: np.ndarray) -> "Share":
+        """Return it with a roll-off that is given for the whole preview."""
+        place = self.place.copy()
+        place[..., 3] = preview.read(strength, preview.window, self.window)
+        return replace(self, place=place)
+
+
+def whole_share(layer: Layer, share: Share | None, roll_off: np.ndarray) -> Share:
+    """Return a share that draws all of a photo, just as its real `share` draws a part."""
+    preview, factor = layer.preview, None
+    window = preview.clip(layer.window.grown(_RIM + 1))
+    if share:
+        known = preview.read(np.ones(share.window.shape, bool), share.window, window)
+        factor = fill_from_nearest(
+            preview.read(1 + share.offset[..., :3] / _PEDESTAL, share.window, window), ~known
+        )
+    return Share.of(layer, window, np.ones(layer.window.shape, np.float32), factor).rolling_off(
+        preview, roll_off
+    )
 
 
 def share_out(
@@ -75,17 +98,8 @@ def share_out(
         weights = _feathered(preview, layers, weights)
     windows = {i: preview.clip(layers[i].window.around(w > 0).grown(_RIM + 1)) for i, w in weights.items()}
     changes = _band_changes(preview, layers, labels, windows) if blend == "multiband" and is_evened else {}
-    roll_off = np.zeros(preview.window.shape, np.float32)
-    return {
-        index: Share.of(
-            layers[index],
-            window,
-            weights[index],
-            np.exp(changes[index]) if changes else None,
-            preview.read(roll_off, preview.window, window),
-        )
-        for index, window in windows.items()
-    }
+    factors = {index: np.exp(change) for index, change in changes.items()}
+    return {i: Share.of(layers[i], window, weights[i], factors.get(i)) for i, window in windows.items()}
 
 
 def _feathered(

@@ -11,6 +11,7 @@ from stitcher.parallel import Progress, in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.compose.blending import Share, share_out
 from stitcher.rendering.compose.exposure import Exposure, fit_exposure
+from stitcher.rendering.compose.highlights import find_roll_off
 from stitcher.rendering.compose.layers import Layer, draw_layer
 from stitcher.rendering.compose.parallax import warp_overlaps
 from stitcher.rendering.compose.preview import Thumbnail, plan_preview, read_thumbnail
@@ -46,6 +47,8 @@ class Composition:
     warps: Sequence[Warp]
     shares: dict[int, Share]
     """For each source that supplies anything, by its position in `sources`."""
+    roll_off: np.ndarray
+    """The strength of the highlights' roll-off at each pixel of the preview."""
     tears: Sequence[Tear]
 
     def layer(self, index: int) -> Layer:
@@ -65,7 +68,7 @@ def compose(
         fit_exposure(sources, [t.colour for t in thumbnails]) if is_evened else Exposure.unchanged(sources)
     )
     draft = Composition(
-        sources, preview, thumbnails, exposure, options.blend, is_evened, is_warped, (), {}, ()
+        sources, preview, thumbnails, exposure, options.blend, is_evened, is_warped, (), {}, np.zeros(0), ()
     )
     layers = _layers(draft)
     ranking = rank_photos(preview, layers)
@@ -101,12 +104,16 @@ def _with_seams(
     labels = find_seams(preview, layers, ranking, progress)
     aligned, torn = align_seams(preview, layers, labels) if draft.blend != "none" else (layers, {})
     aligned = aligned if draft.is_warped else layers
+    shares = share_out(preview, aligned, labels, draft.blend, draft.is_evened)
+    has_white = draft.is_evened and not draft.sources[0].is_light
+    roll_off = find_roll_off(preview, list(shares.values()) if has_white else [])
     return replace(
         draft,
         warps=[
             Warp(before.window, before.shift, after.shift)
             for before, after in zip(layers, aligned, strict=True)
         ],
-        shares=share_out(preview, aligned, labels, draft.blend, draft.is_evened),
+        shares={index: share.rolling_off(preview, roll_off) for index, share in shares.items()},
+        roll_off=roll_off,
         tears=find_tears(aligned, torn),
     )

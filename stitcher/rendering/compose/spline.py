@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stitcher.rendering.sampling import sample
+from stitcher.rendering.splines import spline_basis
 
 _CELLS = 60  # over the photo's area
 # Each weighs a squared difference of coefficients, beside a weight of 1 for a match on a clear edge.
@@ -58,14 +59,7 @@ class Mesh:
 
 
 def _splines(positions: np.ndarray, cells: int) -> np.ndarray:
-    """(N, cells + 3): the value of each B-spline of one axis. Beyond its ends, they run straight on."""
-    inside = positions.clip(0, cells)
-    distance = np.abs(inside[:, None] - np.arange(-1, cells + 2)).astype(np.float32)
-    far, near = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
-    values = (far * far * far - 4 * near * near * near) / 6
-    values[:, :3] += np.minimum(positions, 0)[:, None] * [-0.5, 0, 0.5]
-    values[:, -3:] += np.maximum(positions - cells, 0)[:, None] * [-0.5, 0, 0.5]
-    return values
+    return spline_basis(positions, cells).astype(np.float32)
 
 
 @lru_cache(maxsize=8)

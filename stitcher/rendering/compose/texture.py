@@ -5,6 +5,10 @@ import numpy as np
 
 FAINT_GRADIENT = 1.5
 """Grey levels from one pixel to the next. Anything fainter may be noise."""
+LEAST_COHERENCE = 0.6
+"""Of the gradients round a straight edge. Less is a corner, a curve or foliage."""
+
+_EDGE_SPREAD = 5  # pixels
 
 
 def slopes(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,3 +37,21 @@ def structure(
 def cell_middles(chosen: np.ndarray, side: int) -> np.ndarray:
     """The x and y (N, 2) of the cells that a mask chooses."""
     return (np.argwhere(chosen)[:, ::-1] + 0.5) * side - 0.5
+
+
+def edge_directions(rgb: np.ndarray, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cosine and the sine of twice the angle across the edge near each pixel, times its plainness.
+
+    The plainness runs from 0 for a corner, foliage or nothing at all, to 1 for a clear straight edge.
+    """
+    inner = cv2.erode(covered.view(np.uint8), np.ones((3, 3), np.uint8))
+    slope_x, slope_y = (slope * inner[..., None] for slope in slopes(rgb))
+    xx, xy, yy = (
+        cv2.GaussianBlur(product.mean(axis=2), (0, 0), _EDGE_SPREAD)
+        for product in (slope_x * slope_x, slope_x * slope_y, slope_y * slope_y)
+    )
+    length = np.hypot(xx - yy, 2 * xy) + 1e-9
+    plainness = np.clip(
+        (length / (xx + yy + FAINT_GRADIENT**2) - LEAST_COHERENCE) / (1 - LEAST_COHERENCE), 0, 1
+    )
+    return (xx - yy) / length * plainness, 2 * xy / length * plainness

@@ -9,11 +9,17 @@ import numpy as np
 
 from stitcher.rendering.compose.layers import Layer
 from stitcher.rendering.compose.spline import Mesh
-from stitcher.rendering.compose.texture import FAINT_GRADIENT, cell_means, cell_middles, slopes, structure
+from stitcher.rendering.compose.texture import (
+    FAINT_GRADIENT,
+    LEAST_COHERENCE,
+    cell_means,
+    cell_middles,
+    slopes,
+    structure,
+)
 
 _EDGE_CELL = 8
 _EDGE_REACH = 20  # each way along an edge: the stretch that should stay straight
-_LEAST_COHERENCE = 0.6  # of the gradients in a cell: less is a corner, a curve or foliage
 # Each weighs a square, beside a weight of 1 for a match on a clear edge.
 _CURVING = 12.0
 _TURNING = 0.02
@@ -86,14 +92,14 @@ class Sheet:
             return np.zeros((2 * self._mesh.size,) * 2)
         xx, xy, yy = (part.mean(axis=2) for part in structure(*slopes(raster.rgb), _EDGE_CELL))
         coherence = np.hypot(xx - yy, 2 * xy) / (xx + yy + FAINT_GRADIENT**2)
-        edges = coherence > _LEAST_COHERENCE
+        edges = coherence > LEAST_COHERENCE
         if raster.alpha is not None:
             edges &= cell_means(raster.alpha, _EDGE_CELL) > 254
         angle = np.arctan2(2 * xy, xx - yy)[edges] / 2
         across = np.column_stack([np.cos(angle), np.sin(angle)])
         middles = (cell_middles(edges, _EDGE_CELL) - raster.offset) / raster.scale
         step, basis = across[:, ::-1] * [-1, 1] * _EDGE_REACH * self._unit, self._mesh.basis
-        plainness = (coherence[edges, None] - _LEAST_COHERENCE) / (1 - _LEAST_COHERENCE)
+        plainness = (coherence[edges, None] - LEAST_COHERENCE) / (1 - LEAST_COHERENCE)
         before, after = basis(middles - step), basis(middles + step)
         curving, turning = (
             _along(across * plainness, rows) for rows in (before - 2 * basis(middles) + after, after - before)

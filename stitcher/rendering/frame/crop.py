@@ -1,37 +1,106 @@
-"""The largest rectangle that a mask fills."""
+"""Choosing the crop that keeps most of what matters, and telling what it costs."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
 import numpy as np
 
-from stitcher.rendering.canvas import Window
+from stitcher.model.errors import StitchError
+from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.frame.interest import Summit, find_summits, worth
+from stitcher.rendering.frame.rectangles import best_band, best_of_shape, best_rectangle
+from stitcher.rendering.lattice import solid_angles
+
+# A summit is worth this times the square of its prominence, beside 1 for all the rest of the picture. So a
+# tower of 0.4 may cost half of the picture, and a gable of 0.2 an eighth.
+_SUMMIT_WORTH = 3.5
+_HEADROOM = 0.003  # of the picture's height, above a summit
+_MUCH_DISCARDED = 0.3  # a hand-held row loses a tenth to a quarter along its ragged edges
+_TINY_HOLE = 0.01  # of what the photos cover
+_MUCH_FOR_A_HOLE = 0.15  # of the crop that there would be without it
 
 
-def largest_rectangle(mask: np.ndarray) -> Window:
-    """The rectangle of greatest area in which every pixel is set. Empty if none is.
-
-    Row by row, each pixel keeps the height of the run above it and how far left and right a rectangle of
-    that height can reach. Every maximal rectangle is one of these.
-    """
-    if mask.shape[0] > mask.shape[1]:
-        turned = largest_rectangle(np.ascontiguousarray(mask.T))
-        return Window(turned.top, turned.left, turned.bottom, turned.right)
-    width = mask.shape[1]
-    columns = np.arange(width, dtype=np.int32)
-    run_starts = np.maximum.accumulate(np.where(mask, 0, columns + 1), axis=1)
-    run_ends = np.minimum.accumulate(np.where(mask, width, columns)[:, ::-1], axis=1)[:, ::-1]
-    height, left, right = np.zeros_like(columns), np.zeros_like(columns), np.full_like(columns, width)
-    best, best_area = Window(0, 0, 0, 0), 0
-    for y, row in enumerate(mask):
-        height = (height + 1) * row
-        left = np.maximum(left, run_starts[y]) * row
-        right = np.where(row, np.minimum(right, run_ends[y]), width)
-        areas = height * (right - left)
-        x = areas.argmax()
-        if areas[x] > best_area:
-            best, best_area = Window(int(left[x]), y + 1 - int(height[x]), int(right[x]), y + 1), areas[x]
-    return best
+@dataclass(frozen=True, eq=False)
+class Crop:
+    box: np.ndarray
+    discarded: float = 0.0
+    """The share of the photographed directions that lies outside the box."""
+    notes: tuple[str, ...] = ()
 
 
-def tallest_band(mask: np.ndarray) -> Window:
-    """The tallest rectangle of the mask's whole width in which every pixel is set. Empty if there is none."""
-    rows = largest_rectangle(np.all(mask, axis=1)[:, None])
-    return Window(0, rows.top, mask.shape[1], rows.bottom)
+def choose_crop(
+    grid: Canvas,
+    rgb: np.ndarray,
+    covered: np.ndarray,
+    shape: float | None,
+    *,
+    is_ring: bool,
+    is_upright: bool,
+    takes_gaps: bool,
+) -> Crop:
+    """Choose the crop from a small picture on `grid`. A ring keeps its whole width if any band goes round."""
+    values, summits = worth(rgb, covered), find_summits(rgb, covered) if is_upright else []
+    total = float(values.sum())
+    for summit in summits:
+        values[max(summit.y - round(_HEADROOM * grid.height), 0), summit.x] += (
+            total * _SUMMIT_WORTH * summit.prominence**2
+        )
+
+    def best(usable: np.ndarray) -> Window:
+        # Coverage is known at the centres only. A pixel is surely full if its neighbours are covered too.
+        full = cv2.erode(usable.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
+        if shape:
+            return best_of_shape(full, values, shape * grid.scale[0] / grid.scale[1])
+        return (
+            band
+            if is_ring and not (band := best_band(full, values)).is_empty
+            else best_rectangle(full, values)
+        )
+
+    if (kept := best(covered | takes_gaps)).is_empty:
+        raise StitchError("the photos' opaque pixels fill no rectangle to crop to; try --no-crop")
+    discarded = discarded_share(grid, covered, kept)
+    mended = covered | takes_gaps | _tiny_holes(covered)
+    hole_cost = (
+        0.0
+        if takes_gaps or (mended == covered).all()
+        else 1 - np.prod(kept.shape) / np.prod(best(mended).shape)
+    )
+    box = grid.box_of(kept)
+    return Crop(
+        of_shape(box, shape) if shape else box, discarded, _notes(kept, summits, discarded, hole_cost, shape)
+    )
+
+
+def of_shape(box: np.ndarray, shape: float) -> np.ndarray:
+    """Return the largest box of that shape in the middle of another."""
+    height = min(np.ptp(box[:, 1]), np.ptp(box[:, 0]) / shape)
+    return box.mean(axis=0) + np.outer([-0.5, 0.5], [height * shape, height])
+
+
+def discarded_share(grid: Canvas, covered: np.ndarray, kept: Window) -> float:
+    angles = solid_angles(grid) * covered
+    return max(
+        1 - float(angles[kept.within(grid.window)].sum(dtype=float) / (angles.sum(dtype=float) or 1)), 0.0
+    )
+
+
+def _tiny_holes(covered: np.ndarray) -> np.ndarray:
+    _, parts, stats, _ = cv2.connectedComponentsWithStats((~covered).view(np.uint8))
+    is_tiny = stats[:, cv2.CC_STAT_AREA] < _TINY_HOLE * covered.sum()
+    is_tiny[np.concatenate([parts[0], parts[-1], parts[:, 0], parts[:, -1]])] = False  # those are the outline
+    return is_tiny[parts]
+
+
+def _notes(
+    kept: Window, summits: Sequence[Summit], discarded: float, hole_cost: float, shape: float | None
+) -> tuple[str, ...]:
+    notes, cure = [], "--stretch, --fill or --no-crop keeps"
+    if hole_cost > _MUCH_FOR_A_HOLE:
+        notes.append(f"A small hole costs {hole_cost:.0%} of the crop. --fill or --stretch paints it.")
+    elif discarded > _MUCH_DISCARDED and not shape:
+        notes.append(f"The crop leaves out {discarded:.0%} of what was photographed. {cure} it all.")
+    if any(not (kept.left <= summit.x < kept.right and kept.top <= summit.y) for summit in summits):
+        notes.append(f"The crop leaves out the top of something tall. {cure} it.")
+    return tuple(notes)

@@ -2,23 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
-import cv2
 import numpy as np
 
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import is_closed
 from stitcher.geometry.surface import Surface
 from stitcher.geometry.views import AHEAD
-from stitcher.model.alignment import Box, Panorama
-from stitcher.model.errors import InputError, StitchError, StitchWarning
+from stitcher.model.alignment import Alignment, Box, Panorama
+from stitcher.model.errors import InputError, StitchWarning
 from stitcher.model.options import MAX_SIDE, RenderOptions
-from stitcher.model.projections import place_surface
-from stitcher.rendering.canvas import Canvas, Window
+from stitcher.model.projections import place_surface, surface_view
+from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.compose.composition import Composition
-from stitcher.rendering.frame.crop import largest_rectangle, tallest_band
+from stitcher.rendering.frame.crop import Crop, choose_crop
+from stitcher.rendering.frame.rectangling import fit_stretch
 from stitcher.rendering.frame.resolution import natural_scale
 from stitcher.rendering.lattice import solid_angles
 from stitcher.rendering.paint.overview import paint_overview
@@ -27,6 +27,9 @@ MAX_PIXELS = 20_000_000_000
 _GRID_PIXELS = 250_000
 _MOST_OF_A_SPHERE = 0.5
 _FRINGE = 0.15  # of a photo's shorter side
+_MISSED_TIP = 3  # pixels of the grid, within which a corner of the outline may fall between their centres
+_LEFT_WHOLE = "The mosaic is left whole, with its gaps. --fill paints them, and --frame or --aspect crops it."
+_PAST_THE_PHOTOS = "The frame reaches past the photos, and is black there. --fill paints that."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Layout:
     fill: bool
     discarded: float = 0.0
     """The share of the photographed directions that the automatic crop has left out."""
+    notes: tuple[str, ...] = ()
+    """What the framing costs, and the cure."""
 
     @property
     def frame(self) -> Box:
@@ -60,34 +65,83 @@ def whole_canvas(cameras: Sequence[Camera], options: RenderOptions, panorama: Pa
 def plan_layout(
     composition: Composition, whole: Canvas, options: RenderOptions, panorama: Panorama
 ) -> Layout:
-    """Settle the canvas of the finished panorama. The options go before what the project has stored."""
+    """Settle the canvas: take the frame, stretch it, crop it, and give it a size.
+
+    Any option that says what to do with the ragged outline goes before all that the project has stored.
+    """
     cameras = [source.camera for source in composition.sources]
-    fill = options.fill or (panorama.fill and options.crop)
-    if _has_extent(options, panorama):
-        assert panorama.extent
+    frame, stretch, fill = options.frame, options.stretch, options.fill
+    if options.crop and not (frame or stretch or fill):
+        frame, stretch, fill = panorama.frame, panorama.stretch, panorama.fill
+    if panorama.extent and _has_extent(options, panorama):
         box, width, height = np.reshape(panorama.extent.box, (2, 2)), *panorama.extent[1:]
         size = _size(box, options, width) if options.width or options.height else (width, height)
         return Layout(_checked(whole.part(box, *size)), whole, True, fill)
 
-    frame = options.frame or (panorama.frame if options.crop else None)
-    grid, has_gaps, discarded = whole, True, 0.0
+    grid = whole
     if frame:
-        grid = whole.part(whole.box[0] + np.reshape(frame, (2, 2)) * np.diff(whole.box, axis=0), 1, 1)
-        grid = grid.with_pixels(_GRID_PIXELS)
-    box = grid.box
-    if options.shape or (not frame and (options.crop or fill)):
-        _, covered = paint_overview(composition, grid)
-        box, has_gaps, discarded = _cropped(
-            grid, covered, cameras, panorama, fill or bool(frame), options.shape
-        )
-    natural_width = max(2 * round(np.ptp(box[:, 0]) * natural_scale(whole, cameras) / 2), 2)
-    return Layout(
-        _checked(grid.part(box, *_size(box, options, natural_width))), whole, has_gaps, fill, discarded
-    )
+        box = whole.box[0] + np.reshape(frame, (2, 2)) * np.diff(whole.box, axis=0)
+        grid = whole.part(box, 1, 1).with_pixels(_GRID_PIXELS)
+    crop, has_gaps = Crop(grid.box), True
+    if options.crop or fill or stretch:
+        rgb, covered = paint_overview(composition, grid)
+        is_ring = grid.wraps and is_closed(cameras)
+        if stretch:
+            grid = fit_stretch(grid, rgb, covered, is_ring)
+            rgb, covered = paint_overview(composition, grid)
+        takes_gaps = bool(frame or stretch or fill)
+        if options.shape or not takes_gaps:
+            is_upright = panorama.motion != "flat"
+            crop = choose_crop(
+                grid,
+                rgb,
+                covered,
+                options.shape,
+                is_ring=is_ring,
+                is_upright=is_upright,
+                takes_gaps=takes_gaps,
+            )
+            has_gaps = takes_gaps
+            if not options.shape and _is_wanted_whole(
+                panorama, crop.box - _covered_box(grid, covered), cameras
+            ):
+                crop, has_gaps = Crop(_covered_box(grid, covered), notes=(_LEFT_WHOLE,)), True
+        elif frame or stretch:
+            is_sound = fill or stretch or covered.all() or not options.crop
+            crop = Crop(grid.box, notes=() if is_sound else (_PAST_THE_PHOTOS,))
+        else:
+            crop = Crop(_box_to_fill(grid, covered))
+    natural_width = max(2 * round(np.ptp(crop.box[:, 0]) * natural_scale(whole, cameras) / 2), 2)
+    canvas = _checked(grid.part(crop.box, *_size(crop.box, options, natural_width)))
+    return Layout(canvas, whole, has_gaps, fill or stretch, crop.discarded, crop.notes)
+
+
+def as_framed(alignment: Alignment, options: RenderOptions) -> Alignment:
+    """Return the alignment with the projection and the framing of the options, for a project to keep.
+
+    A frame is a part of one view, so the view is kept with it.
+    """
+    alignment, panoramas = alignment.projected(options.projection), []
+    for index, panorama in enumerate(alignment.panoramas):
+        if options.frame or options.stretch or options.fill:
+            panorama = replace(panorama, frame=options.frame, stretch=options.stretch, fill=options.fill)
+        if options.frame and any((options.yaw, options.pitch, options.roll)):
+            cameras = [lens for i in alignment.members(index) for lens in alignment.images[i].camera.parts()]
+            surface = _surface(cameras, options, panorama)
+            panorama = replace(panorama, view=surface_view(surface), transverse=surface.transverse)
+        panoramas.append(panorama)
+    return replace(alignment, panoramas=tuple(panoramas))
 
 
 def _has_extent(options: RenderOptions, panorama: Panorama) -> bool:
-    is_reframed = options.frame or panorama.frame or options.shape or not options.crop
+    is_reframed = (
+        options.frame
+        or panorama.frame
+        or options.shape
+        or options.stretch
+        or panorama.stretch
+        or not options.crop
+    )
     return bool(panorama.extent) and not is_reframed and options.projection in ("auto", panorama.projection)
 
 
@@ -122,37 +176,28 @@ def _surface(cameras: Sequence[Camera], options: RenderOptions, panorama: Panora
     )
 
 
-def _cropped(
-    grid: Canvas,
-    covered: np.ndarray,
-    cameras: Sequence[Camera],
-    panorama: Panorama,
-    takes_gaps: bool,
-    shape: float | None,
-) -> tuple[np.ndarray, bool, float]:
-    """Return the box to keep, whether it has gaps, and the share of the photos that lies outside it."""
-    angles = solid_angles(grid) * covered
-    if takes_gaps:
-        is_sphere = grid.wraps and grid.surface.name == "spherical"
-        if is_sphere and angles.sum() > 4 * np.pi * _MOST_OF_A_SPHERE:
-            return np.array([[-np.pi, -np.pi / 2], [np.pi, np.pi / 2]]), True, 0.0
-        return grid.box, True, 0.0
-    # Coverage is known at the centres only. A pixel is surely full if its neighbours are covered too.
-    full = cv2.erode(covered.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
-    kept = Window(0, 0, 0, 0)
-    if grid.wraps and is_closed(cameras):
-        kept = tallest_band(full)
-    if kept.is_empty:
-        kept = largest_rectangle(full)
-    if kept.is_empty:
-        raise StitchError("the photos' opaque pixels fill no rectangle to crop to; try --no-crop")
-    box = grid.box_of(kept)
-    if panorama.motion == "flat" and not _is_fringe(box - grid.box, cameras):
-        return grid.box, True, 0.0
-    discarded = 1 - angles[kept.within(grid.window)].sum(dtype=float) / angles.sum(dtype=float)
-    return box, False, max(float(discarded), 0.0)
+def _covered_box(grid: Canvas, covered: np.ndarray) -> np.ndarray:
+    """Return the box round what the photos show, without the bands that their masks leave empty."""
+    if not covered.any():
+        return grid.box
+    shown = grid.window.around(covered)
+    edges = np.array([[shown.left, shown.top], [shown.right, shown.bottom]])
+    is_band = np.abs(edges - [(0, 0), (grid.width, grid.height)]) > _MISSED_TIP
+    return np.where(is_band & (not grid.wraps, True), grid.box_of(shown), grid.box)
 
 
-def _is_fringe(cuts: np.ndarray, cameras: Sequence[Camera]) -> bool:
-    """A page or a specimen is wanted whole, so a crop may take no more from it than a ragged edge."""
-    return bool(np.abs(cuts).max() < _FRINGE * median(min(c.width, c.height) / c.focal for c in cameras))
+def _box_to_fill(grid: Canvas, covered: np.ndarray) -> np.ndarray:
+    is_sphere = grid.wraps and grid.surface.name == "spherical"
+    if is_sphere and solid_angles(grid)[covered].sum() > 4 * np.pi * _MOST_OF_A_SPHERE:
+        return np.array([[-np.pi, -np.pi / 2], [np.pi, np.pi / 2]])
+    return _covered_box(grid, covered)
+
+
+def _is_wanted_whole(panorama: Panorama, cuts: np.ndarray, cameras: Sequence[Camera]) -> bool:
+    """Tell whether a crop would take more than a ragged edge from a page or a specimen.
+
+    A scanner or a stage moves the scene without tilting it. A camera in the hand needs homographies.
+    """
+    if panorama.motion != "flat" or panorama.transform == "homography":
+        return False
+    return bool(np.abs(cuts).max() >= _FRINGE * median(min(c.width, c.height) / c.focal for c in cameras))

@@ -160,7 +160,7 @@ def _smoothing(grid: Canvas) -> Callable[[np.ndarray], np.ndarray]:
     if not grid.wraps:
         return _blur
     circle = np.ones((grid.height, 1, 1), np.float32)  # the radius of each row's circle
-    if grid.surface.name == "spherical":
+    if grid.surface.name == "spherical" and not grid.stretch:
         circle[:, 0, 0] = np.cos(grid.box[0, 1] + (np.arange(grid.height) + 0.5) / grid.scale[1])
     frequency = 2 * np.pi * np.fft.rfftfreq(grid.width).astype(np.float32)[:, None]
     weight = np.sqrt(circle)  # so that the blur's drift is that of the sphere's Laplacian
