@@ -18,7 +18,7 @@ from stitcher.photos.finding import input_files
 from stitcher.report.page import check_report
 
 
-@flags.with_flags(without=["json", "verbose", "save_proofs"])
+@flags.with_flags(without=["json", "verbose", "save_proofs", "layers"])
 def batch(
     folders: Annotated[
         list[Path], typer.Argument(metavar="FOLDER...", help="One folder for each set of photos.")

@@ -13,6 +13,7 @@ from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.compose.composition import Composition
 from stitcher.rendering.lattice import Lattice
 from stitcher.rendering.paint.fixed import FixedTile, tiles_of
+from stitcher.rendering.paint.overview import overview_labels
 from stitcher.rendering.paint.picture import Scene
 from stitcher.rendering.sampling import sample_points
 
@@ -81,8 +82,8 @@ def owner_map(scene: Scene) -> np.ndarray:
     small = scene.canvas.with_pixels(
         min(np.prod(np.ptp(scene.canvas.box, axis=0) * preview.scale), _MOST_PIXELS)
     )
-    pixels = np.indices(small.window.shape)[::-1].reshape(2, -1).T
-    return owners(scene.composition, small, pixels, scene.has_gaps).reshape(small.window.shape)
+    images = np.array([*(source.image for source in scene.composition.sources), -1])
+    return images[overview_labels(scene.composition, small)]
 
 
 def _is_shown(composition: Composition, index: int, pixels: np.ndarray) -> np.ndarray:

@@ -27,7 +27,8 @@ from stitcher.rendering.writing import depth_of, write_as_photos
 def write_layers(plan: Plan, progress: Progress) -> None:
     """Write NN-NAME.tif and NN-NAME-mask.tif for each source, if the options name a folder.
 
-    A layer holds all of its photo, so that a mask can be repainted. The sum of each times its mask is the picture.
+    A layer holds all of its photo, so that its mask can be repainted. The picture is the sum of each
+    times its mask.
     """
     if (folder := plan.options.layers) is None:
         return
@@ -40,7 +41,9 @@ def write_layers(plan: Plan, progress: Progress) -> None:
     metadata = replace(describe(composition.sources, plan.canvas, plan.options.dpi), icc_profile=None)
     for index, (layer, mask) in enumerate(paths):
         progress("Writing layers", index, len(paths))
-        share = whole_share(composition.layer(index), composition.shares.get(index), composition.roll_off)
+        share = whole_share(
+            composition.layer(index), composition.shares.get(index), composition.mosaic.roll_off
+        )
         paint = partial(alone.picture, shares={index: share})
         write_as_photos(plan, layer, paint(dtype, has_alpha=True), paint)
         _write_mask(mask, plan, painter, index, metadata)

@@ -59,7 +59,8 @@ def write_as_photos(plan: Plan, path: Path, picture: Picture, paint: Callable[..
             write_stack(path, pages, channels, metadata.scale)
             return
         if channels:
-            message = f"{path}: the {len(channels)} channels are mixed into one colour picture, as {_obstacle(plan, path)}"
+            message = f"{path}: the {len(channels)} channels are mixed into one colour picture, as "
+            message += str(_obstacle(plan, path))
             warnings.warn(message, StitchWarning, stacklevel=2)
         is_grey = all(photo.is_grey for photo in plan.photos)
         write_picture(path, picture.in_grey() if is_grey else picture, metadata, plan.options.quality)

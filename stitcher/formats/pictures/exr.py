@@ -43,7 +43,7 @@ def write_exr(file: BinaryIO, picture: Picture, metadata: Metadata) -> None:
 
 
 def _mark_as_sphere(path: Path) -> None:
-    """`OutputFile` cannot write an attribute of the type envmap, so a text of the same length holds its place."""
+    """Replace the text that holds the place of `envmap`, whose type `OutputFile` cannot write."""
     with path.open("r+b") as file:
         if (start := file.read(4096).find(_AS_TEXT)) >= 0:
             file.seek(start)

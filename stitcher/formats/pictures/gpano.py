@@ -6,7 +6,7 @@ from stitcher.photos.exif import SOFTWARE
 
 
 def gpano_xmp(width: int, height: int, box: np.ndarray, heading: float | None = None) -> bytes:
-    """`box` holds the picture's corners in radians. `heading` is that of the whole sphere's middle, in degrees.
+    """`box` holds the picture's corners in radians. `heading` is of the whole sphere's middle, in degrees.
 
     No pitch or roll is stated: the picture is level as its owner turned it, and a viewer would undo that.
     """

@@ -13,6 +13,7 @@ import numpy as np
 from stitcher.model.options import Blend
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.compose.burnt_edges import soften_burnt_edges
 from stitcher.rendering.compose.exposure import compression
 from stitcher.rendering.compose.layers import Layer
 from stitcher.rendering.compose.preview import LEVELS
@@ -22,6 +23,10 @@ from stitcher.rendering.sources import fill_from_nearest
 
 _FEATHER = 15  # preview pixels on each side of a seam
 _RIM = 2  # preview pixels past a seam
+_GLINT = np.ones((7, 7), np.uint8)  # the least burnt-out area that has an edge worth hiding
+# How far the channels' logarithms may differ in their differences. Up to the first it is the light or the
+# white balance. From the second on the photos show two things, and neither should tint the other.
+_OTHER_COLOUR = (0.2, 0.4)
 
 # The bands are those of log(value + _PEDESTAL). Bright parts then change by a factor, as with exposure, and
 # dark ones by an amount, as with flare; and what mends a sky does not fog the roofs below it.
@@ -49,7 +54,7 @@ class Share:
 
     @classmethod
     def of(cls, layer: Layer, window: Window, weight: np.ndarray, factor: np.ndarray | None) -> "Share":
-        """Make one with no roll-off. `weight` covers the layer's window, and the blend's `factor` this one."""
+        """Make one with no roll-off. `weight` covers the layer's window, and `factor` this one."""
         parts = weight, *layer.shift, layer.evening, compression(layer.evening, layer.shoulders), layer.levels
         weight, shift_x, shift_y, gain, curve, levels = (
             layer.preview.read(p, layer.window, window) for p in parts
@@ -130,37 +135,48 @@ def _band_changes(
     """
     used = list(windows)
     mosaic = np.zeros((*labels.shape, 3), np.float32)
-    seen = np.zeros(labels.shape, np.uint8)
+    seen, white = np.zeros((2, *labels.shape), np.uint8)
 
     def cut_out(index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         layer, window = layers[index], windows[index]
         values = np.log(preview.read(layer.rgb, layer.window, window) + _PEDESTAL)
-        own = preview.read(labels, preview.window, window) == index
-        return values, own, preview.read(layer.margin > 0.5, layer.window, window)
+        owned = preview.read(labels, preview.window, window) == index
+        return values, owned, preview.read(layer.margin > 0.5, layer.window, window)
 
     cut_outs = dict(zip(used, in_threads(cut_out, used), strict=True))
-    for index, (values, own, inside) in cut_outs.items():
-        preview.write(mosaic, values, windows[index], own)
-        preview.write(seen, inside.view(np.uint8), windows[index], own)
+    for index, (values, owned, inside) in cut_outs.items():
+        preview.write(mosaic, values, windows[index], owned)
+        preview.write(seen, inside.view(np.uint8), windows[index], owned)
+        is_white = preview.read(layers[index].is_white, layers[index].window, windows[index])
+        preview.write(white, is_white.view(np.uint8), windows[index], owned)
     mixer = BandMixer(preview, LEVELS)
 
-    def analyse(index: int) -> tuple[np.ndarray, list[tuple[Window, np.ndarray]]]:
-        window, (values, own, inside) = windows[index], cut_outs[index]
+    def analyse(index: int) -> tuple[np.ndarray, np.ndarray, list[tuple[Window, np.ndarray]]]:
+        layer, window, (values, owned, inside) = layers[index], windows[index], cut_outs[index]
         # Only the rim just past the seam is believed. Further out may stand what the seam went round.
-        rim = cv2.dilate(own.view(np.uint8), np.ones((2 * _RIM + 1,) * 2, np.uint8)).astype(bool) & ~own
+        rim = cv2.dilate(owned.view(np.uint8), np.ones((2 * _RIM + 1,) * 2, np.uint8)).astype(bool) & ~owned
         rim &= inside & (preview.read(seen, preview.window, window) > 0)
-        difference = extrapolate(values - preview.read(mosaic, preview.window, window), rim)
-        difference = cv2.copyTo(difference, (~own).view(np.uint8))
-        weight = own.astype(np.float32)
+        is_white, beside_white = (
+            preview.read(layer.is_white, layer.window, window),
+            preview.read(white, preview.window, window) > 0,
+        )
+        gaps = values - preview.read(mosaic, preview.window, window)
+        compared = np.nonzero(rim & ~is_white & ~beside_white)
+        gaps[compared] *= np.interp(np.ptp(gaps[compared], axis=1), _OTHER_COLOUR, [1, 0])[:, None]
+        difference = cv2.copyTo(extrapolate(gaps, rim), (~owned).view(np.uint8))
+        weight = owned.astype(np.float32)
         if preview.wraps:
             weight[:, preview.width :] = 0  # a window longer than the ring counts each pixel once
-        return difference, list(mixer.split(window, difference, weight))
+        lost = rim & ~beside_white & (cv2.morphologyEx(is_white.view(np.uint8), cv2.MORPH_OPEN, _GLINT) > 0)
+        return difference, lost, list(mixer.split(window, difference, weight))
 
-    differences = {}
-    for index, (difference, bands) in zip(used, in_threads(analyse, used), strict=True):
+    differences, burnt_edges = {}, np.zeros(labels.shape, bool)
+    for index, (difference, lost, bands) in zip(used, in_threads(analyse, used), strict=True):
         differences[index] = difference
+        preview.add(burnt_edges, lost, windows[index])
         mixer.add(bands)
     change = mixer.mix()
+    soften_burnt_edges(preview, mosaic, change, burnt_edges, seen > 0)
     for rows in preview.poles:
         _calm_pole(change[rows], labels[rows])
     return {i: preview.read(change, preview.window, windows[i]) - differences[i] for i in used}

@@ -15,7 +15,8 @@ from stitcher.rendering.compose.exposure_samples import Samples, frame_grid
 from stitcher.rendering.compose.shading import PLAIN_TERMS, SLOPES, Pattern, terms
 
 _GAIN_PRIOR = 1e-5  # relative to the weight of the samples
-_ROBUST_ROUNDS = 4
+_ROBUST_ROUNDS = 5
+_UNPROVEN = 0.02  # the weight of a sample with no detail in common, beside 1 for one with some
 _MOST_AMPLIFICATION = 4
 """A shape's size across the frame over its size in the overlaps. One pair is allowed 1, so that a change of
 light does no more harm than it is large. Over n pairs such changes average out, and √n is allowed, up to
@@ -51,15 +52,16 @@ def fit_light(
     equations = _Equations(samples, cameras, lenses, [pattern.is_sure for pattern in patterns])
     steepness = 1 / np.median(headroom, axis=(1, 2, 3))  # of the light, against the stored value
     targets -= steepness[:, None, None] * (known.reshape(-1, 3).T @ equations.differences)
-    inlier, best = np.ones(len(noise)), 0
+    # The fit starts from what both photos are seen to show. The rest joins in as far as it agrees with that.
+    trust = samples.agreement + _UNPROVEN
+    weight, best = trust * values.mean(axis=(0, 1)) ** 2, 0
     for _ in range(_ROBUST_ROUNDS):
-        weight = inlier * (scales[best] ** 2).mean(axis=0)
         gains, shading, residuals = equations.solve(targets, weight / weight.sum())
         errors = ((residuals * scales) ** 2).sum(axis=1)
-        errors /= 2 * np.median(errors[best]) + 1e-9
+        errors /= 2 * np.quantile(errors[best], 0.5, weights=trust, method="inverted_cdf") + 1e-9
         losses = np.log1p(errors).mean(axis=1)
         best = int(np.argmax(losses <= 1.01 * losses.min()))  # the least, where the photos cannot tell
-        inlier = 1 / (1 + errors[best])
+        weight = (scales[best] ** 2).mean(axis=0) / (1 + errors[best])
     shading = shading[best].reshape(len(patterns), -1, 1) + steepness[best] * known
     return gains[best].T, shading, float(shoulders[best])
 

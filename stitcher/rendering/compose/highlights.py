@@ -12,7 +12,6 @@ import cv2
 import numpy as np
 
 from stitcher.rendering.canvas import Canvas
-from stitcher.rendering.compose.blending import Share
 from stitcher.rendering.sampling import sample
 
 KNEE = 150.0
@@ -23,12 +22,9 @@ _CELL = 8  # preview pixels
 _REACH = 5  # cells, over which the strength fades: a fifth of a photo each way shows no halo
 
 
-def find_roll_off(preview: Canvas, shares: Sequence[Share]) -> np.ndarray:
-    """Return the strength at each pixel of the preview."""
-    peaks = np.zeros(preview.window.shape, np.float32)
-    for share in shares:
-        red, green, blue, _ = cv2.split(share.toned(share.levels))
-        preview.add(peaks, cv2.max(cv2.max(red, green), blue) * share.weight, share.window)
+def find_roll_off(preview: Canvas, planes: Sequence[np.ndarray], shown: np.ndarray) -> np.ndarray:
+    """Return the strength at each pixel of the preview, given the evened channels and which pixels count."""
+    peaks = reduce(np.fmax, planes) * shown
     if peaks.max() <= 255.5:
         return np.zeros_like(peaks)
     peaks = cv2.dilate(peaks, np.ones((_CELL + 1,) * 2, np.uint8))

@@ -19,7 +19,8 @@ from stitcher.rendering.sources import Source
 DETAIL = 2
 """How many times finer than the preview `Layer.detail` is."""
 
-_WINDOW_RIM = 2  # preview pixels
+_WINDOW_RIM = _KEPT_RIM = 2  # preview pixels
+_WHITE = 238  # a sky that is this bright has lost its clouds to the camera's curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,19 @@ class Layer:
         return self._ended_at_window(margin)
 
     @cached_property
+    def kept(self) -> np.ndarray:
+        """Where it must supply the panorama, with room for the blend."""
+        if self.thumbnail.kept is None:
+            return np.zeros(self.window.shape, bool)
+        wanted = sample(self.thumbnail.kept, *self._in_colour, cv2.INTER_NEAREST)
+        return (cv2.dilate(wanted, np.ones((2 * _KEPT_RIM + 1,) * 2, np.uint8)) > 0) & (self.margin > 0)
+
+    @cached_property
+    def is_white(self) -> np.ndarray:
+        """Where every colour is clipped, or so nearly that nothing is left to see."""
+        return cv2.inRange(self.levels, np.full(3, _WHITE, float), np.full(3, 255.0)) > 0
+
+    @cached_property
     def shoulders(self) -> np.ndarray | float:
         """`shoulder`, rising to 1 where a burnt-out area is darkened, which keeps white as it is.
 
@@ -63,7 +77,9 @@ class Layer:
         """
         if (burnt := self.thumbnail.burnt) is None:
             return self.shoulder
-        return self.shoulder + (1 - self.shoulder) * sample(burnt, *self._in_colour) * (self.evening < 1)
+        return self.shoulder + (1 - self.shoulder) * sample(burnt, *self._in_colour)[..., None] * (
+            self.evening < 1
+        )
 
     @cached_property
     def levels(self) -> np.ndarray:
@@ -79,7 +95,7 @@ class Layer:
     @cached_property
     def ceiling(self) -> np.ndarray:
         """(H, W, 3) uint8: the evened level at which a colour is clipped, and 255 where it is not."""
-        if self.thumbnail.burnt is None:
+        if not self.thumbnail.is_clipped:
             return np.full(self.evening.shape, 255, np.uint8)
         level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
         return np.maximum(level, (self.levels < NEARLY_CLIPPED) * np.uint8(255))

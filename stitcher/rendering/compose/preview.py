@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from statistics import median
 
 import cv2
@@ -43,16 +43,24 @@ class Thumbnail:
     """One channel, at 1.5 to 3 times that scale."""
     clearance: np.ndarray | None
     """For each pixel of `colour`, the most that holes and stamps allow `Layer.margin` to be."""
+    kept: np.ndarray | None
+    """For each pixel of `colour`, 1 where the user wants this photo, and else 0."""
 
     @cached_property
     def burnt(self) -> np.ndarray | None:
-        """1 where a colour is clipped over some area, fading to 0 round it. None if none is."""
-        if self.colour.rgb.max() < NEARLY_CLIPPED:
+        """1 where every colour is clipped over some area, fading to 0 round it. None if none is."""
+        if not self.is_clipped:
             return None
         # Gradual in the level too, or noise about one threshold would give blotches.
-        level = cv2.dilate(cv2.erode(self.colour.rgb, np.ones((3, 3))), np.ones((_BURNT_RAMP + 4,) * 2))
+        darkest = reduce(cv2.min, cv2.split(self.colour.rgb))
+        level = cv2.dilate(cv2.erode(darkest, np.ones((3, 3))), np.ones((_BURNT_RAMP + 4,) * 2))
         clipped = (level - np.float32(NEARLY_CLIPPED)) / (_CLIPPED - NEARLY_CLIPPED)
-        return cv2.blur(np.clip(clipped, 0, 1), (_BURNT_RAMP,) * 2)
+        return cv2.blur(np.clip(clipped, 0, 1), (_BURNT_RAMP,) * 2) if level.max() > NEARLY_CLIPPED else None
+
+    @cached_property
+    def is_clipped(self) -> bool:
+        """Whether any colour is, anywhere."""
+        return bool(self.colour.rgb.max() >= NEARLY_CLIPPED)
 
 
 def plan_preview(sources: Sequence[Source], is_flat: bool) -> Canvas:
@@ -87,7 +95,8 @@ def read_thumbnail(preview: Canvas, source: Source) -> Thumbnail:
         from_stamp = np.maximum(depth, _UNDER_STAMP / (1 + np.abs(depth)))
         clearance = from_stamp if clearance is None else np.minimum(clearance, from_stamp)
         colour = without(colour, stamp)
-    return Thumbnail(colour, shown, grey, clearance)
+    kept = None if source.photo.keep is None else touching(colour, source.photo.keep).view(np.uint8)
+    return Thumbnail(colour, shown, grey, clearance, kept)
 
 
 def _depth(mask: np.ndarray) -> np.ndarray:

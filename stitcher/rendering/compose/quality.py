@@ -19,6 +19,7 @@ _CELL = 8  # preview pixels a side: wide enough that two photos with parallax ha
 _LEAST_CELLS = 12
 _LEAST_CONTRAST = 3.0  # grey levels: in a plainer cell, the fine detail is noise
 _SHARPER = np.log(1.4)  # resampling and a lens's soft edge stay below this
+_IN_FOCUS, _FOCUS_SPAN = np.log(1.8), 5  # in most cells of such a square. A lens's soft corner stays below
 _LARGER = np.log(1.4)  # in pixels to the degree
 _CLIPPING_SPAN = 7  # preview pixels: a glint is not worth a seam round it
 _CLIPPING_LOSS = 4.0  # grey levels, on average over that span
@@ -36,17 +37,47 @@ class _Texture:
     """(H, W, 8): the logarithm of the detail at two scales in four directions, evened out."""
 
 
-def rank_photos(preview: Canvas, layers: Sequence[Layer]) -> np.ndarray:
-    """(N, N): 1 where the row's photo is plainly better than the column's, -1 where worse, and else 0."""
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Verdicts on pairs of layers: 1 where the first is plainly better, -1 where it is worse, and else 0."""
+
+    grid: Canvas
+    """The preview, in cells."""
+    overall: np.ndarray
+    """(N, N)"""
+    by_place: dict[tuple[int, int], tuple[Window, np.ndarray]]
+    """For a later layer and an earlier one that differ in focus: a verdict for each of some cells."""
+
+    def against(self, index: int, others: np.ndarray, window: Window) -> np.ndarray:
+        """Return the verdicts on a layer in a window of the preview, beside the earlier ones there."""
+        verdicts = (
+            self.overall[index, others] if self.overall[index].any() else np.zeros(others.shape, np.int8)
+        )
+        for (later, earlier), (at, in_cells) in self.by_place.items():
+            if later == index:
+                cells = window.reduced(_CELL)
+                in_pixels = self.grid.read(in_cells, at, cells).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
+                np.copyto(verdicts, in_pixels[window.within(cells.enlarged(_CELL))], where=others == earlier)
+        return verdicts
+
+
+def rank_photos(preview: Canvas, layers: Sequence[Layer]) -> Ranking:
     scales = np.log([layer.camera.focal for layer in layers])
     larger = scales[:, None] - scales
-    ranking = (np.sign(larger) * (np.abs(larger) > _LARGER)).astype(np.int8)
+    overall, by_place = (np.sign(larger) * (np.abs(larger) > _LARGER)).astype(np.int8), {}
     grid = preview.resized(*preview.window.reduced(_CELL).shape[::-1])
     textures = list(in_threads(_texture, layers))
-    for a, b in combinations(range(len(layers)), 2):
-        if abs(sharper := _sharper(grid, textures[a], textures[b])) > _SHARPER:
-            ranking[a, b], ranking[b, a] = np.sign(sharper), -np.sign(sharper)
-    return ranking
+    for b, a in combinations(range(len(layers)), 2):
+        first, second = textures[a], textures[b]
+        contrast = grid.read(second.contrast, second.cells, first.cells)
+        if np.count_nonzero(contrast * first.contrast) < _LEAST_CELLS:
+            continue
+        second = _Texture(first.cells, contrast, grid.read(second.sharpness, second.cells, first.cells))
+        if abs(sharper := _sharper(first, second)) > _SHARPER:
+            overall[a, b], overall[b, a] = np.sign(sharper), -np.sign(sharper)
+        if ((focus := _in_focus(first, second)) * (overall[a, b] != focus)).any():
+            by_place[a, b] = first.cells, focus
+    return Ranking(grid, overall, by_place)
 
 
 def _texture(layer: Layer) -> _Texture:
@@ -77,15 +108,33 @@ def _curvature(grey: np.ndarray, dy: int, dx: int) -> np.ndarray:
     return cv2.convertScaleAbs(rise - fall)
 
 
-def _sharper(grid: Canvas, a: _Texture, b: _Texture) -> float:
-    """The logarithm of how much more detail `a` has than `b`, in the direction in which they differ most."""
-    contrast = np.minimum(a.contrast, grid.read(b.contrast, b.cells, a.cells))
-    telling = contrast > _LEAST_CONTRAST
+def _sharper(a: _Texture, b: _Texture) -> float:
+    """Return the logarithm of how much more detail `a` has than `b`, in the direction of most difference."""
+    telling = np.minimum(a.contrast, b.contrast) > _LEAST_CONTRAST
     if np.count_nonzero(telling) < _LEAST_CELLS:
         return 0.0
-    gaps = a.sharpness[telling] - grid.read(b.sharpness, b.cells, a.cells)[telling]
+    gaps = a.sharpness[telling] - b.sharpness[telling]
     by_direction = np.sort(gaps, axis=0)[len(gaps) // 2]
     return float(by_direction[np.abs(by_direction).argmax()])
+
+
+def _in_focus(a: _Texture, b: _Texture) -> np.ndarray:
+    """Return 1 for the cells that only `a` has in focus, and -1 for those that only `b` has.
+
+    Blur takes fine detail and leaves the broad. Something that stands in only one photo brings both.
+    """
+    shared = a.contrast * b.contrast > 0
+    gaps = (a.sharpness - b.sharpness)[..., len(_DIRECTIONS) :].mean(axis=2)
+    excess = gaps - np.log((a.contrast + 1) / (b.contrast + 1))
+    votes = np.sign(gaps) * (shared & (np.abs(gaps) > _IN_FOCUS) & (excess * np.sign(gaps) > _IN_FOCUS / 2))
+    if np.count_nonzero(votes) < _LEAST_CELLS:
+        return np.zeros(votes.shape, np.int8)
+    balance, count = (
+        cv2.boxFilter(v.astype(np.float32), -1, (_FOCUS_SPAN,) * 2, normalize=False) for v in (votes, shared)
+    )
+    return (np.sign(balance) * shared * (np.abs(balance) > np.maximum(count, _LEAST_CELLS) * 0.6)).astype(
+        np.int8
+    )
 
 
 def compare_clipping(

@@ -15,7 +15,7 @@ from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.compose.cuts import divide
 from stitcher.rendering.compose.layers import Layer
 from stitcher.rendering.compose.movers import doubles, filled, find_movers, on_the_edge, relit
-from stitcher.rendering.compose.quality import compare_clipping
+from stitcher.rendering.compose.quality import Ranking, compare_clipping
 
 Pair = tuple[int, int]
 """The indices of two layers, in rising order."""
@@ -43,20 +43,28 @@ class _Side:
     ceiling: np.ndarray
     radius: np.ndarray
     margin: np.ndarray
+    kept: np.ndarray
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return iter((self.rgb, self.ceiling, self.radius, self.margin))
+        return iter((self.rgb, self.ceiling, self.radius, self.margin, self.kept))
 
 
-def find_seams(
-    preview: Canvas, layers: Sequence[Layer], ranking: np.ndarray, progress: Progress
-) -> np.ndarray:
+def find_seams(preview: Canvas, layers: Sequence[Layer], ranking: Ranking, progress: Progress) -> np.ndarray:
     """The index of a layer for each pixel of the preview, or -1 where there is none."""
     shape = preview.window.shape
     labels = np.full(shape, -1, np.int32)
     rgb, ceiling = np.zeros((2, *shape, 3), np.uint8)
-    mosaic = _Side(rgb, ceiling, np.zeros(shape, np.float32), np.full(shape, _FRINGE, np.float32))
-    sides = in_threads(lambda c: _Side(cv2.convertScaleAbs(c.rgb), c.ceiling, c.radius, c.margin), layers)
+    mosaic = _Side(
+        rgb,
+        ceiling,
+        np.zeros(shape, np.float32),
+        np.full(shape, _FRINGE, np.float32),
+        np.zeros(shape, np.uint8),
+    )
+    sides = in_threads(
+        lambda c: _Side(cv2.convertScaleAbs(c.rgb), c.ceiling, c.radius, c.margin, c.kept.view(np.uint8)),
+        layers,
+    )
     for index, (layer, side) in enumerate(zip(layers, sides, strict=True)):
         progress("Finding seams", index, len(layers))
         old_margin = preview.read(mosaic.margin, preview.window, layer.window)
@@ -66,14 +74,16 @@ def find_seams(
             part = window.within(layer.window)
             new = _Side(*(values[part] for values in side))
             old = _Side(*(preview.read(values, preview.window, window) for values in mosaic))
-            ranks = ranking[index, preview.read(labels, preview.window, window)]
+            ranks = ranking.against(index, preview.read(labels, preview.window, window), window)
             np.copyto(taken[part], _cut(new, old, ranks), where=overlap[part])
+        old_kept = preview.read(mosaic.kept, preview.window, layer.window).view(bool)
+        taken = np.where(layer.kept ^ old_kept, layer.kept, taken)
         preview.write(labels, np.full(taken.shape, index, np.int32), layer.window, taken)
         for whole, values in zip(mosaic, side, strict=True):
             preview.write(whole, values, layer.window, taken)
     progress("Finding seams", len(layers), len(layers))
     for rows in preview.poles:
-        _cap_pole(preview, layers, labels, rows)
+        _cap_pole(preview, layers, labels, rows, mosaic.kept)
     return labels
 
 
@@ -86,10 +96,11 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
     moved = filled(movers, overlap.shape)
 
     clipping = compare_clipping(new.rgb, new.ceiling, old.rgb, old.ceiling, overlap)
-    better = np.where(ranks, ranks, clipping)
+    better = np.where(clipping, clipping, ranks)
     if better[overlap].any():  # a thing on the better photo's edge is whole only in the worse
         things = on_the_edge(movers, overlap, in_new ^ in_old, clipping != 0)
         better[_widened(things.view(np.uint8), _BEYOND).view(bool)] = 0
+    better = np.where(new.kept != old.kept, new.kept.view(np.int8) - old.kept.view(np.int8), better)
     to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
     in_tone, in_detail = (
         cv2.transform(cv2.absdiff(new.rgb, own), np.full((1, 3), 1 / 3)) * overlap for own in (old.rgb, alike)
@@ -122,14 +133,13 @@ def _widened(values: np.ndarray, reach: int = 1) -> np.ndarray:
     return cv2.dilate(values, np.ones((2 * reach + 1,) * 2, np.uint8))
 
 
-def find_neighbours(preview: Canvas, layers: Sequence[Layer], ranking: np.ndarray) -> dict[Pair, Window]:
+def find_neighbours(preview: Canvas, layers: Sequence[Layer], ranking: Ranking) -> dict[Pair, Window]:
     """The pairs of layers that are likely to meet, and where: as if each seam ran midway."""
     labels, radius = np.full(preview.window.shape, -1, np.int32), np.zeros(preview.window.shape, np.float32)
     for index, layer in enumerate(layers):
         old_labels, old_radius = (preview.read(a, preview.window, layer.window) for a in (labels, radius))
         taken = layer.radius < old_radius
-        if ranking[index].any():
-            taken = ranking[index, old_labels] + taken > 0
+        taken = ranking.against(index, old_labels, layer.window) + taken > 0
         taken = (taken | (old_labels < 0)) & (layer.margin >= SAFE_MARGIN)
         preview.write(labels, np.full(taken.shape, index, np.int32), layer.window, taken)
         preview.write(radius, layer.radius, layer.window, taken)
@@ -155,7 +165,9 @@ def trace_seams(preview: Canvas, labels: np.ndarray) -> dict[Pair, np.ndarray]:
     return {(int(s[0, 0]), int(s[0, 1])): s[:, 2:] for s in seams if len(s) and s[0, 0] >= 0}
 
 
-def _cap_pole(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, rows: slice) -> None:
+def _cap_pole(
+    preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, rows: slice, kept: np.ndarray
+) -> None:
     """Give the rows nearest a pole to the photo that holds it best, so that no seams meet there."""
 
     def depth(layer: Layer) -> int:
@@ -165,4 +177,5 @@ def _cap_pole(preview: Canvas, layers: Sequence[Layer], labels: np.ndarray, rows
         return int(np.cumprod(np.all(safe, axis=1)[rows]).sum())
 
     depths = [depth(layer) for layer in layers]
-    labels[rows][: (max(depths) + 1) // 2] = np.argmax(depths)
+    cap = np.s_[: (max(depths) + 1) // 2]
+    labels[rows][cap][kept[rows][cap] == 0] = np.argmax(depths)

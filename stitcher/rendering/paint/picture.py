@@ -46,8 +46,8 @@ class Scene:
     ) -> Picture:
         """Return the canvas, or a window of it, to be painted as its tiles are asked for.
 
-        float16 stands for linear light. `load` must give the `channels`. `shares` and `sources` take the place
-        of the composition's. Only a whole canvas is filled, since the paint depends on all of it.
+        float16 stands for linear light. `load` must give the `channels`. `shares` and `sources` take the
+        place of the composition's. Only a whole canvas is filled, since the paint depends on all of it.
         """
         painter = self.painter(channels.shares(shares or self.composition.shares), window)
         sources, depth = ready_for(dtype, sources or self.composition.sources)
