@@ -136,7 +136,7 @@ def test_no_heading_is_invented(exif):
 
 
 @pytest.mark.parametrize("angles", [RING, RING[:3]])
-@pytest.mark.parametrize("turn", [(0, 0, 0), (30, 15, -10), (170, 0, 0), (0, 170, 0), (0, 0, -180)])
+@pytest.mark.parametrize("turn", [(0, 0, 0), (30, 0, 0), (170, 0, 0)])
 def test_a_viewer_that_follows_the_tags_puts_each_pixel_where_it_was_photographed(angles, turn):
     options = dict(zip(("yaw", "pitch", "roll"), turn, strict=True))
     tags, canvas = gpano(tripod(angles), [compass(100 + yaw) for yaw, _ in angles], **options)
@@ -146,4 +146,10 @@ def test_a_viewer_that_follows_the_tags_puts_each_pixel_where_it_was_photographe
     latitude = 90 - 180 * (tags["CroppedAreaTopPixels"] + y + 0.5) / tags["FullPanoHeightPixels"]
     true = rotation(100) @ canvas.rays(np.array([x]), np.array([y]))[0, 0]
     assert pose @ rotation(longitude, latitude)[:, 2] == pytest.approx(true, abs=1 / 163)
-    assert 0 <= tags["PoseHeadingDegrees"] < 360 and -180 < tags.get("PoseRollDegrees", 0) <= 180
+    assert 0 <= tags["PoseHeadingDegrees"] < 360
+
+
+def test_the_owners_turn_is_level_and_no_viewer_is_told_to_undo_it():
+    tags, _ = gpano(tripod(RING), [compass(100 + yaw) for yaw, _ in RING], yaw=30, pitch=5, roll=10)
+    assert tags["PoseHeadingDegrees"] == 130
+    assert not {"PosePitchDegrees", "PoseRollDegrees"} & set(tags)

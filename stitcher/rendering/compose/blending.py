@@ -26,7 +26,7 @@ _RIM = 2  # preview pixels past a seam
 _GLINT = np.ones((7, 7), np.uint8)  # the least burnt-out area that has an edge worth hiding
 # How far the channels' logarithms may differ in their differences. Up to the first it is the light or the
 # white balance. From the second on the photos show two things, and neither should tint the other.
-_OTHER_COLOUR = (0.2, 0.4)
+_OTHER_COLOUR = (0.3, 0.55)
 
 # The bands are those of log(value + _PEDESTAL). Bright parts then change by a factor, as with exposure, and
 # dark ones by an amount, as with flare; and what mends a sky does not fog the roofs below it.

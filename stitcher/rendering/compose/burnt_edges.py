@@ -1,7 +1,8 @@
 """Letting clouds fade toward a burnt-out photo, so that they do not stop at its seam.
 
-The overlap is often too narrow for a fade between the photos. So the bright, plain areas on both sides of such
-a seam are evened toward their local mean, less and less with the distance. Lengths are in preview pixels.
+The overlap is often too narrow for a fade between the photos. So the bright, plain areas on both sides of
+such a seam are evened toward their local mean, less and less with the distance. Lengths are in preview
+pixels.
 """
 
 import cv2
@@ -12,19 +13,19 @@ from stitcher.rendering.canvas import Canvas
 _LEAST_EDGE = 24  # pixels of the rim, which is two deep
 _FADE, _SMOOTHING = 60, 31  # about a third of a photo; and the side of the mean
 _DARKER = (-0.45, -0.3)  # in the logarithm, than the light at the seam: from a tree or a roof to a cloud
-_STEEP = (0.03, 0.08)  # in the logarithm, from one pixel to the next: from a cloud's edge to a building's
+_STEEP = (0.06, 0.14)  # in the logarithm, from one pixel to the next: from a cloud's edge to a building's
 
 
 def soften_burnt_edges(
     preview: Canvas, mosaic: np.ndarray, change: np.ndarray, edges: np.ndarray, shown: np.ndarray
 ) -> None:
-    """Add to the blend's `change` of a `mosaic`, both (H, W, 3) in logarithms, round the pixels of `edges`."""
+    """Add to the blend's `change` of a `mosaic`, both (H, W, 3) in logarithms, round the `edges`."""
     if np.count_nonzero(edges) < _LEAST_EDGE:
         return
     _, groups, stats, _ = cv2.connectedComponentsWithStats(
         cv2.dilate(edges.view(np.uint8), np.ones((9, 9), np.uint8))
     )
-    edges = edges & (np.bincount(groups[edges], minlength=len(stats)) >= _LEAST_EDGE)[groups]
+    edges = edges & (np.bincount(groups[edges], minlength=len(stats)) >= _LEAST_EDGE)[groups.astype(int)]
     if not edges.any():
         return
     window = preview.clip(preview.window.around(edges).grown(_FADE + _SMOOTHING))

@@ -17,14 +17,17 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.flat import FlatCamera
 from stitcher.photos.decode import Raster
 from stitcher.rendering.compose.exposure_fit import fit_light
-from stitcher.rendering.compose.exposure_samples import sample_overlaps
+from stitcher.rendering.compose.exposure_samples import frame_grid, sample_overlaps
+from stitcher.rendering.compose.preview import NEARLY_CLIPPED
 from stitcher.rendering.compose.shading import shared_pattern, terms
+from stitcher.rendering.sampling import sample_points
 from stitcher.rendering.sources import Source
 
 _SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
 _MOST_METERING = 0.9
 _EXPLAINED = (0.3, 0.6)  # of the variance in brightness: from chance to plainly automatic exposure
 _DRIFT = (0.55, 1.1)  # in log gain: from what one picture's range holds to what it cannot
+_HELD, _MOST_HEADROOM = 0.995, 0.2  # of what the photos held; and in log gain, about two thirds of a stop
 _NEAR = 6  # standard deviations of the averaging: a photo beyond has no weight
 
 
@@ -40,6 +43,8 @@ class Exposure:
     shoulder: float
     metering: float
     """How much of the camera's own choice of exposure is kept, from 0 to 1."""
+    headroom: float = 0.0
+    """What is taken off every gain."""
 
     @classmethod
     def unchanged(cls, sources: Sequence[Source]) -> "Exposure":
@@ -50,7 +55,7 @@ class Exposure:
 
     def log_gain(self, index: int, rays: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         """The gains (..., 3) for one photo along world rays (..., 3), given their pixels (..., 2) in it."""
-        gain = self.gains[index] + terms(self.cameras[index], pixels) @ self.shading[index]
+        gain = self.gains[index] - self.headroom + terms(self.cameras[index], pixels) @ self.shading[index]
         return gain - self.metering * self.local_mean(index, rays) if self.metering else gain
 
     def local_mean(self, index: int, rays: np.ndarray) -> np.ndarray:
@@ -83,7 +88,7 @@ def compression(gain: np.ndarray, shoulder: np.ndarray | float) -> np.ndarray:
 
 
 def fit_exposure(sources: Sequence[Source], thumbnails: Sequence[Raster]) -> Exposure:
-    """The gains and vignetting under which the photos agree best, with the mean exposure kept."""
+    """The gains and vignetting under which the photos agree best, at about their mean exposure."""
     cameras = [source.camera for source in sources]
     numbers: dict[Hashable, int] = {}
     lenses = np.array([numbers.setdefault(_lens_key(source), len(numbers)) for source in sources])
@@ -95,7 +100,20 @@ def fit_exposure(sources: Sequence[Source], thumbnails: Sequence[Raster]) -> Exp
     exposure = Exposure(cameras, gains, shading[lenses], shoulder, metering=0)
     if is_light:
         return replace(exposure, gains=gains - gains.max())
-    return replace(exposure, metering=_metering(exposure, thumbnails))
+    exposure = replace(exposure, metering=_metering(exposure, thumbnails))
+    return replace(exposure, headroom=_headroom(exposure, thumbnails))
+
+
+def _headroom(exposure: Exposure, thumbnails: Sequence[Raster]) -> float:
+    """Return by how much to darken the whole, so that less is left for the highlights' roll-off."""
+    excess = []
+    for index, (camera, thumbnail) in enumerate(zip(exposure.cameras, thumbnails, strict=True)):
+        pixels = frame_grid(camera)
+        values = sample_points(thumbnail.rgb, pixels * thumbnail.scale + thumbnail.offset) + 1e-3
+        gains = exposure.log_gain(index, camera.bearings(pixels) @ camera.world_from_camera.T, pixels)
+        to_white = np.log((255 / values - exposure.shoulder) / (1 - exposure.shoulder) + 1e-6)
+        excess.append((gains - to_white).max(axis=1)[values.max(axis=1) < NEARLY_CLIPPED])
+    return float(np.clip(np.quantile(np.concatenate([[0], *excess]), _HELD), 0, _MOST_HEADROOM))
 
 
 def _metering(exposure: Exposure, thumbnails: Sequence[Raster]) -> float:
