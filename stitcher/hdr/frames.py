@@ -33,13 +33,6 @@ def reduction_for(frame: Frame, pixels: int) -> float:
     return math.sqrt(frame.photo.width * frame.photo.height / pixels)
 
 
-def reduced(image: np.ndarray, pixels: int) -> np.ndarray:
-    """Area-averaged to at most about so many pixels."""
-    scale = math.sqrt(pixels / (image.shape[0] * image.shape[1]))
-    size = [max(round(side * scale), 2) for side in image.shape[1::-1]]
-    return cv2.resize(image, size, interpolation=cv2.INTER_AREA) if scale < 1 else image
-
-
 def fractions(pixels: np.ndarray) -> np.ndarray:
     """From 0 to 1, in float32."""
     return pixels * np.float32(1 / np.iinfo(pixels.dtype).max)

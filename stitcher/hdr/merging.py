@@ -17,13 +17,13 @@ from stitcher.hdr.frames import (
     Frame,
     fractions,
     greatest,
-    reduced,
     reduction_for,
     seen_from,
     strips,
 )
 from stitcher.hdr.response import Response, fit_response
 from stitcher.hdr.study import Study, middle, shared_area
+from stitcher.imaging.scaled import reduced
 from stitcher.model.masks import OVERLAID, UNUSED, USABLE, both
 from stitcher.photos.decode import Raster, without
 

@@ -26,7 +26,7 @@ NAMES = ["a.jpg", "a.png", "a.webp", "a.tif"]
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
-def camera_exif(second):
+def camera_exif(second, method=b"WLAN"):
     exif = {}
     exif.update({Base.Make: "Acme", Base.Model: "One", Base.Software: "Firmware", Base.Orientation: 3})
     exif[Base.Copyright] = "© <Acme>".encode().decode("latin-1")
@@ -45,6 +45,7 @@ def camera_exif(second):
         GPS.GPSAltitudeRef: b"\0",
         GPS.GPSAltitude: 12.5,
         GPS.GPSImgDirection: 10.0,
+        GPS.GPSProcessingMethod: b"ASCII\0\0\0" + method,
     }
     return b"Exif\0\0" + exif_bytes(exif)
 
@@ -101,7 +102,12 @@ SLOPPY = {
     Base.Artist: "\0" * 8,
     Base.DateTime: "0000:00:00 00:00:00",
     IFD.Exif: {Base.DateTimeOriginal: "    :  :     :  :  ", Base.OffsetTime: "   :  ", Base.LensModel: 7},
-    IFD.GPSInfo: {GPS.GPSLatitude: (1, 2, 3), GPS.GPSLongitude: (4, 5, 6), GPS.GPSDateStamp: "2020-1-2"},
+    IFD.GPSInfo: {
+        GPS.GPSLatitude: (1, 2, 3),
+        GPS.GPSLongitude: (4, 5, 6),
+        GPS.GPSDateStamp: "2020-1-2",
+        GPS.GPSProcessingMethod: b"ASCII\0\0\0GPS",
+    },
 }
 
 
@@ -176,3 +182,15 @@ def test_damaged_exif_still_gives_tags_that_can_be_written(changes):
     exif = Image.Exif()
     exif.load(exif_bytes(panorama_exif([replace(photo, exif=Exif(data=bytes(data)))])))
     assert (exif[Base.Software], exif[Base.Orientation]) == (SOFTWARE, 1)
+
+
+@pytest.mark.parametrize(("method", "kept"), [(b"NETWORK", b"ASCII\0\0\0NETWORK"), (b"", None)])
+def test_how_the_place_was_found_is_kept_and_never_invented(tmp_path, method, kept):
+    cameras = tripod(PAIR)
+    photos = [
+        replace(p, exif=replace(p.exif, data=camera_exif(0, method))) for p in as_photos(flat(cameras, 90))
+    ]
+    with Image.open(
+        write_file(planned(photos, cameras, RenderOptions()), tmp_path / "a.tif").path
+    ) as written:
+        assert written.getexif().get_ifd(IFD.GPSInfo).get(GPS.GPSProcessingMethod) == kept

@@ -4,7 +4,6 @@ from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -54,7 +53,7 @@ def write_stack(
 
 def _described(channel: Channel) -> dict[str, Any]:
     rgba = int.from_bytes([*(round(255 * part) for part in channel.colour), 255], signed=True)
-    return {"Color": rgba} | ({"Name": escape(channel.name, {'"': "&quot;"})} if channel.name else {})
+    return {"Color": rgba} | ({"Name": channel.name} if channel.name else {})
 
 
 def _tiles(pages: Iterable[Picture], folder: Path) -> Generator[np.ndarray, None, None]:

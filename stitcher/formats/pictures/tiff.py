@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL.ExifTags import GPS, IFD, Base
+from PIL.ExifTags import Base
 
 from stitcher.formats.pictures.deflate import compressor, differences
 from stitcher.formats.pictures.directories import Tags, directories, header
@@ -113,6 +113,4 @@ def _tags(picture: Picture, metadata: Metadata) -> Tags:
         Base.InterColorProfile: metadata.icc_profile,
         Base.XMLPacket: metadata.xmp,
     }
-    if position := tags.get(IFD.GPSInfo):  # validators want this tag in a TIFF, so an unknown one is blank
-        tags[IFD.GPSInfo] = {GPS.GPSProcessingMethod: b"ASCII\0\0\0"} | position
     return {int(tag): value for tag, value in tags.items() if value is not None}

@@ -5,6 +5,8 @@ such a seam are evened toward their local mean, less and less with the distance.
 pixels.
 """
 
+from functools import reduce
+
 import cv2
 import numpy as np
 
@@ -13,7 +15,7 @@ from stitcher.rendering.canvas import Canvas
 _LEAST_EDGE = 24  # pixels of the rim, which is two deep
 _FADE, _SMOOTHING = 60, 31  # about a third of a photo; and the side of the mean
 _DARKER = (-0.45, -0.3)  # in the logarithm, than the light at the seam: from a tree or a roof to a cloud
-_STEEP = (0.06, 0.14)  # in the logarithm, from one pixel to the next: from a cloud's edge to a building's
+_STEEP = (0.05, 0.08)  # in the logarithm, from one pixel to the next: from a cloud's edge to a building's
 
 
 def soften_burnt_edges(
@@ -35,7 +37,8 @@ def soften_burnt_edges(
 
     distance = cv2.distanceTransform((~near).view(np.uint8), cv2.DIST_L2, 5)
     darker = grey - _mean(grey, near.astype(np.float32), 2 * _FADE + 1)
-    steepness = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) / 2 * (distance > 3)
+    ranges = cv2.morphologyEx(blend, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    steepness = _mean(reduce(cv2.max, cv2.split(ranges)) / 2, (distance > 2) * np.float32(1) + 1e-3, 5)
     is_sky = _ramp(darker, *_DARKER) * _ramp(steepness, *_STEEP[::-1]) * usable
     nearness = _ramp(distance, _FADE, 0)
     strength = nearness**2 * (3 - 2 * nearness) * is_sky

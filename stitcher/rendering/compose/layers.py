@@ -93,6 +93,14 @@ class Layer:
         return amplify(values, self.evening, self.shoulders)
 
     @cached_property
+    def compared(self) -> np.ndarray:
+        """(H, W, 3) uint8: `rgb` with no burnt-out area raised to white, which would look like a thing."""
+        is_raised = self.thumbnail.burnt is not None and self.evening.min() < 1
+        return cv2.convertScaleAbs(
+            amplify(self.levels, self.evening, self.shoulder) if is_raised else self.rgb
+        )
+
+    @cached_property
     def ceiling(self) -> np.ndarray:
         """(H, W, 3) uint8: the evened level at which a colour is clipped, and 255 where it is not."""
         if not self.thumbnail.is_clipped:

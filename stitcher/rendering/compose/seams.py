@@ -62,7 +62,7 @@ def find_seams(preview: Canvas, layers: Sequence[Layer], ranking: Ranking, progr
         np.zeros(shape, np.uint8),
     )
     sides = in_threads(
-        lambda c: _Side(cv2.convertScaleAbs(c.rgb), c.ceiling, c.radius, c.margin, c.kept.view(np.uint8)),
+        lambda c: _Side(c.compared, c.ceiling, c.radius, c.margin, c.kept.view(np.uint8)),
         layers,
     )
     for index, (layer, side) in enumerate(zip(layers, sides, strict=True)):

@@ -41,13 +41,8 @@ def choose_crop(
 ) -> Crop:
     """Choose the crop from a small picture on `grid`. A ring keeps its whole width if any band goes round."""
     values, summits = worth(rgb, covered), find_summits(rgb, covered) if is_upright else []
-    total = float(values.sum())
-    for summit in summits:
-        values[max(summit.y - round(_HEADROOM * grid.height), 0), summit.x] += (
-            total * _SUMMIT_WORTH * summit.prominence**2
-        )
 
-    def best(usable: np.ndarray) -> Window:
+    def best(usable: np.ndarray, values: np.ndarray) -> Window:
         # Coverage is known at the centres only. A pixel is surely full if its neighbours are covered too.
         full = cv2.erode(usable.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
         if shape:
@@ -58,14 +53,17 @@ def choose_crop(
             else best_rectangle(full, values)
         )
 
-    if (kept := best(covered | takes_gaps)).is_empty:
+    kept = best(covered | takes_gaps, _with_summits(values, summits))
+    if any(_holds(kept, s) and kept.bottom < s.y + s.prominence * grid.height for s in summits):
+        kept = best(covered | takes_gaps, values)  # a top without its foot is worth no more than its detail
+    if kept.is_empty:
         raise StitchError("the photos' opaque pixels fill no rectangle to crop to; try --no-crop")
     discarded = discarded_share(grid, covered, kept)
     mended = covered | takes_gaps | _tiny_holes(covered)
     hole_cost = (
         0.0
         if takes_gaps or (mended == covered).all()
-        else 1 - np.prod(kept.shape) / np.prod(best(mended).shape)
+        else 1 - np.prod(kept.shape) / np.prod(best(mended, values).shape)
     )
     box = grid.box_of(kept)
     return Crop(
@@ -86,6 +84,17 @@ def discarded_share(grid: Canvas, covered: np.ndarray, kept: Window) -> float:
     )
 
 
+def _with_summits(values: np.ndarray, summits: Sequence[Summit]) -> np.ndarray:
+    raised, headroom = values.copy(), round(_HEADROOM * len(values))
+    for summit in summits:
+        raised[max(summit.y - headroom, 0), summit.x] += values.sum() * _SUMMIT_WORTH * summit.prominence**2
+    return raised
+
+
+def _holds(kept: Window, summit: Summit) -> bool:
+    return kept.left <= summit.x < kept.right and kept.top <= summit.y < kept.bottom
+
+
 def _tiny_holes(covered: np.ndarray) -> np.ndarray:
     _, parts, stats, _ = cv2.connectedComponentsWithStats((~covered).view(np.uint8))
     is_tiny = stats[:, cv2.CC_STAT_AREA] < _TINY_HOLE * covered.sum()
@@ -101,6 +110,6 @@ def _notes(
         notes.append(f"A small hole costs {hole_cost:.0%} of the crop. --fill or --stretch paints it.")
     elif discarded > _MUCH_DISCARDED and not shape:
         notes.append(f"The crop leaves out {discarded:.0%} of what was photographed. {cure} it all.")
-    if any(not (kept.left <= summit.x < kept.right and kept.top <= summit.y) for summit in summits):
+    if any(not _holds(kept, summit) for summit in summits):
         notes.append(f"The crop leaves out the top of something tall. {cure} it.")
     return tuple(notes)
