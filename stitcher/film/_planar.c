@@ -1,6 +1,6 @@
 /* Add one camera's part to a rectangle of a film's frame, from 4:2:0 planes to 4:2:0 planes.
  *
- * The formula is that of rendering/paint/kernel.py, against which this is tested. Each pixel is RGB only while
+ * The formula is that of levels.py and rendering/paint/kernel.py, against which this is tested. Each pixel is RGB only while
  * it is in a register. Luma is sampled with a cubic, and chroma and the smooth fields once for each block of
  * 2 x 2 pixels. Every step is a plain loop over a row of blocks, which the compiler vectorises.
  */
@@ -33,7 +33,7 @@ typedef struct {
 } Plane;
 
 typedef struct {
-    float rgb_from_yuv[COLOURS][4], yuv_from_rgb[PLANES][COLOURS], gains[COLOURS], knee;
+    float rgb_from_yuv[COLOURS][4], yuv_from_rgb[PLANES][COLOURS], gains[COLOURS], burning, knee;
 } Colours;
 
 typedef struct {
@@ -150,11 +150,16 @@ INLINE void sample_luma(const Job *job, Work *restrict work, Py_ssize_t first, P
 
 /* The film's `yuv`, less that of black, for a block's chroma with this luma. */
 INLINE void tone(const Colours *colours, const Work *work, Py_ssize_t i, float luma, float black, float white, float yuv[PLANES]) {
-    float rgb[COLOURS], top = colours->knee;
+    float rgb[COLOURS], least = white, top = colours->knee;
     for (int c = 0; c < COLOURS; c++) {
         const float *by = colours->rgb_from_yuv[c];
-        float level = by[0] * luma + (by[1] * work->chromas[0][i] + by[2] * work->chromas[1][i] + by[3]);
-        level = clamp(level, black, white) * colours->gains[c], level = level < white ? level : white;
+        rgb[c] = clamp(by[0] * luma + (by[1] * work->chromas[0][i] + by[2] * work->chromas[1][i] + by[3]), black, white);
+        least = rgb[c] < least ? rgb[c] : least;
+    }
+    const float burnt = clamp(least - colours->burning, black, white) * (1 / (white - colours->burning));
+    for (int c = 0; c < COLOURS; c++) {
+        float level = rgb[c] * colours->gains[c] + burnt * burnt * (clamp(1 - colours->gains[c], black, white) * white);
+        level = level < white ? level : white;
         level *= work->middle[GAIN + c][i] / (1 + work->middle[COMPRESSION + c][i] * level);
         rgb[c] = level + work->middle[OFFSET + c][i];
         top = rgb[c] > top ? rgb[c] : top;
@@ -300,7 +305,7 @@ static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
     if (is_sound) {
         if (nodes->ndim != 3 || strcmp(nodes->format, "f") || nodes->shape[2] != STORED || !nodes->len ||
             nodes->shape[0] > MOST_SIDE || nodes->shape[1] > MOST_SIDE || colour_bytes != sizeof job.colours)
-            fault = "expected nodes (rows, columns, 13) and 25 values of colours, in float32";
+            fault = "expected nodes (rows, columns, 13) and 26 values of colours, in float32";
         else {
             job.nodes = nodes->buf, job.node_rows = (int)nodes->shape[0], job.node_columns = (int)nodes->shape[1];
             memcpy(&job.colours, colours, sizeof job.colours);

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from stitcher.film.clips import Clip, shared_span
+from stitcher.film.levels import with_gains
 from stitcher.film.yuv import Yuv
 from stitcher.model.errors import InputError
 from stitcher.parallel import in_threads
@@ -45,7 +46,7 @@ def background(frames: Sequence[np.ndarray]) -> np.ndarray:
     """Return the median of one camera's frames at their median exposure, without the things that move."""
     small = np.log([_small(frame) + 1 for frame in frames])
     exposures = np.median(small - np.median(small, axis=0), axis=(1, 2, 3))
-    ranked = [cv2.convertScaleAbs(f, alpha=math.exp(-log)) for f, log in zip(frames, exposures, strict=True)]
+    ranked = [with_gains(f, math.exp(-log)) for f, log in zip(frames, exposures, strict=True)]
     for end in range(len(ranked) - 1, len(ranked) // 2 - 1, -1):  # bubble sort, as far as the middle
         for low, high in pairwise(range(end + 1)):
             ranked[low], ranked[high] = cv2.min(ranked[low], ranked[high]), cv2.max(ranked[low], ranked[high])

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from stitcher.film.levels import BURNING, with_gains
 from stitcher.film.yuv import Yuv, frame_of, planes_of, yuv_from_rgb
 from stitcher.parallel import in_threads
 from stitcher.photos.footage import Frame
@@ -51,11 +52,15 @@ def film_painter(plan: Plan) -> Paint:
 
 
 def paint_in_rgb(plan: Plan, pictures: Mapping[int, Yuv], gains: np.ndarray) -> Frame:
-    frames, (width, height) = (
-        dict(zip(pictures, in_threads(Yuv.rgb, list(pictures.values())), strict=True)),
-        film_size(plan),
-    )
-    return frame_of(Yuv.of_rgb(plan.frame_painter.paint(frames, gains)[:height, :width]))
+    recorded = dict(zip(pictures, in_threads(Yuv.rgb, list(pictures.values())), strict=True))
+    frames = {image: rgb.copy() for image, rgb in recorded.items()}
+    for source, factors in zip(plan.composition.sources, gains, strict=True):
+        outline = np.rint(source.camera.grid(9)).astype(int).clip(0)  # a 360 camera's lenses share a frame
+        (left, top), (right, bottom) = outline.min(axis=0), outline.max(axis=0) + 1
+        lens = np.s_[top:bottom, left:right]
+        frames[source.image][lens] = with_gains(recorded[source.image][lens], factors)
+    width, height = film_size(plan)
+    return frame_of(Yuv.of_rgb(plan.frame_painter.paint(frames, np.ones_like(gains))[:height, :width]))
 
 
 class PlanarPainter:
@@ -77,7 +82,13 @@ class PlanarPainter:
             plane[:] = black
         planes = list(in_threads(lambda i: self._fitted(i, pictures[sources[i].image]), range(len(sources))))
         colours = [
-            np.r_[pictures[source.image].rgb_from_yuv.ravel(), yuv_from_rgb()[:3, :3].ravel(), factors, KNEE]
+            np.r_[
+                pictures[source.image].rgb_from_yuv.ravel(),
+                yuv_from_rgb()[:3, :3].ravel(),
+                factors,
+                BURNING,
+                KNEE,
+            ]
             .astype(np.float32)
             .tobytes()
             for source, factors in zip(sources, gains, strict=True)

@@ -49,11 +49,20 @@ def test_it_paints_what_the_plan_does(rig, options):
         )
 
 
+@pytest.mark.parametrize("options", [{}, {"crop": False}])
+def test_what_is_burnt_out_stays_white_under_any_gain(rig, options):
+    plan = stitcher.prepare(rig[1].alignment, exposure="off", **options)
+    for level, expected in ((255, 235), (200, 16 + 0.8 * 200 * 219 / 255)):
+        pictures = dict.fromkeys(range(3), Yuv.of_rgb(np.full((600, 800, 3), level, np.uint8)))
+        luma = planes_of(film_painter(plan)(pictures, np.full((3, 3), 0.8)))[0]
+        assert luma[250, 200:-200].astype(int) == pytest.approx(expected, abs=1)
+
+
 def test_a_picture_with_gaps_is_left_to_the_plan(rig):
     assert film_painter(rig[1].reframed(crop=False)).func is paint_in_rgb
 
 
-COLOURS = np.r_[np.linalg.inv(yuv_from_rgb())[:3].ravel(), yuv_from_rgb()[:3, :3].ravel(), 1, 1, 1, 150]
+COLOURS = np.r_[np.linalg.inv(yuv_from_rgb())[:3].ravel(), yuv_from_rgb()[:3, :3].ravel(), 1, 1, 1, 215, 150]
 
 
 def painted(size, frame_size, nodes, step=4, start=(0, 0)):
