@@ -1,8 +1,8 @@
 /* Add one camera's part to a rectangle of a film's frame, from 4:2:0 planes to 4:2:0 planes.
  *
- * The formula is that of levels.py and rendering/paint/kernel.py, against which this is tested. Each pixel is RGB only while
- * it is in a register. Luma is sampled with a cubic, and chroma and the smooth fields once for each block of
- * 2 x 2 pixels. Every step is a plain loop over a row of blocks, which the compiler vectorises.
+ * The formula is that of levels.py and rendering/paint/kernel.py, against which this is tested. Each pixel is
+ * RGB only while it is in a register. Luma is sampled with a cubic, and chroma and the smooth fields once for
+ * each block of 2 x 2 pixels. Every step is a plain loop over a row of blocks, which the compiler vectorises.
  */
 #define PY_SSIZE_T_CLEAN
 #define Py_LIMITED_API 0x030B0000
@@ -13,7 +13,8 @@
 #include <string.h>
 
 #ifdef __GNUC__
-#define INLINE static inline __attribute__((always_inline)) /* so that the AVX2 caller vectorises it its way */
+#define INLINE                                                                                               \
+    static inline __attribute__((always_inline)) /* so that the AVX2 caller vectorises it its way */
 #define PREFETCH(start, offset) __builtin_prefetch((const void *)((uintptr_t)(start) + (offset)))
 #else
 #define INLINE static inline
@@ -64,20 +65,24 @@ INLINE float mix(float from, float to, float share) { return from + (to - from) 
 /* Interpolate a row of nodes at the middle of each block. */
 INLINE void spread(const Job *job, int row, int count, Line *restrict lines) {
     const int step = job->step, last = job->node_columns - 1;
-    const float *nodes = job->nodes + (size_t)(row < job->node_rows ? row : job->node_rows - 1) * (last + 1) * STORED;
+    const float *nodes =
+        job->nodes + (size_t)(row < job->node_rows ? row : job->node_rows - 1) * (last + 1) * STORED;
     for (int cell = job->left / step, block = 0; block < count; cell++) {
         const float *from = nodes + cell * STORED, *to = cell < last ? from + STORED : from;
         float slopes[STORED];
-        for (int field = 0; field < STORED; field++) slopes[field] = (to[field] - from[field]) * (1.0f / step);
+        for (int field = 0; field < STORED; field++)
+            slopes[field] = (to[field] - from[field]) * (1.0f / step);
         for (int x = 2 * block + job->left - cell * step + 1; x < step && block < count; x += 2, block++) {
-            for (int field = 0; field < STORED; field++) lines[field][block] = from[field] + slopes[field] * x;
+            for (int field = 0; field < STORED; field++)
+                lines[field][block] = from[field] + slopes[field] * x;
             for (int field = X; field <= WEIGHT; field++) lines[SLOPE + field][block] = slopes[field] / 2;
         }
     }
 }
 
 /* Split a position into the offset of its first tap, `before` pixels earlier, and the fractions. */
-INLINE void locate(Work *work, Py_ssize_t block, const Plane plane, float x, float y, int before, float zero) {
+INLINE void locate(Work *work, Py_ssize_t block, const Plane plane, float x, float y, int before,
+                   float zero) {
     x = clamp(x - before, zero, plane.columns - 2 * before - 1.01f);
     y = clamp(y - before, zero, plane.rows - 2 * before - 1.01f);
     const int column = (int)x, row = (int)y;
@@ -95,7 +100,9 @@ INLINE float cubic(float a, float b, float c, float d, float t) {
 
 INLINE uint32_t two_bytes(const uint8_t *at) { return at[0] | at[1] << 8; }
 
-INLINE uint32_t four_bytes(const uint8_t *at) { return at[0] | at[1] << 8 | at[2] << 16 | (uint32_t)at[3] << 24; }
+INLINE uint32_t four_bytes(const uint8_t *at) {
+    return at[0] | at[1] << 8 | at[2] << 16 | (uint32_t)at[3] << 24;
+}
 
 INLINE void sample_chroma(const Job *job, Work *restrict work, Py_ssize_t first, Py_ssize_t end) {
     const Plane u = job->frame[1], v = job->frame[2];
@@ -103,10 +110,12 @@ INLINE void sample_chroma(const Job *job, Work *restrict work, Py_ssize_t first,
     for (Py_ssize_t i = first; i < end; i++)
         locate(work, i, u, work->middle[X][i] / 2 - 0.25f, work->middle[Y][i] / 2 - 0.25f, 0, zero);
     for (Py_ssize_t i = first; i < end; i += VECTOR)
-        for (int plane = 1; plane < PLANES; plane++) PREFETCH(job->frame[plane].data, work->offsets[i] + AHEAD * u.row_bytes);
+        for (int plane = 1; plane < PLANES; plane++)
+            PREFETCH(job->frame[plane].data, work->offsets[i] + AHEAD * u.row_bytes);
     for (Py_ssize_t i = first; i < end; i++) {
         const uint8_t *a = u.data + work->offsets[i], *b = v.data + work->offsets[i];
-        const uint32_t taps[TAPS] = {two_bytes(a), two_bytes(a + u.row_bytes), two_bytes(b), two_bytes(b + u.row_bytes)};
+        const uint32_t taps[TAPS] = {two_bytes(a), two_bytes(a + u.row_bytes), two_bytes(b),
+                                     two_bytes(b + u.row_bytes)};
         for (int tap = 0; tap < TAPS; tap++) work->taps[tap][i] = taps[tap];
     }
     for (Py_ssize_t i = first; i < end; i++)
@@ -118,7 +127,8 @@ INLINE void sample_chroma(const Job *job, Work *restrict work, Py_ssize_t first,
 }
 
 /* Sample one of each block's four pixels, counted in rows from its upper left. */
-INLINE void sample_luma(const Job *job, Work *restrict work, Py_ssize_t first, Py_ssize_t end, int pixel, int phase) {
+INLINE void sample_luma(const Job *job, Work *restrict work, Py_ssize_t first, Py_ssize_t end, int pixel,
+                        int phase) {
     const Plane plane = job->frame[0];
     const float side = pixel % 2 ? 1 : -1, share = (phase + pixel / 2 + 0.5f) / job->step, zero = job->black;
     for (Py_ssize_t i = first; i < end; i++) {
@@ -135,8 +145,7 @@ INLINE void sample_luma(const Job *job, Work *restrict work, Py_ssize_t first, P
     for (int row = 0; row < TAPS; row++) rows[row] = plane.data + row * plane.row_bytes;
     for (Py_ssize_t i = first; i < end; i++) {
         const Py_ssize_t offset = work->offsets[i];
-        for (int row = 0; row < TAPS; row++)
-            work->taps[row][i] = four_bytes(rows[row] + offset);
+        for (int row = 0; row < TAPS; row++) work->taps[row][i] = four_bytes(rows[row] + offset);
     }
     for (Py_ssize_t i = first; i < end; i++) {
         float sums[TAPS];
@@ -149,16 +158,19 @@ INLINE void sample_luma(const Job *job, Work *restrict work, Py_ssize_t first, P
 }
 
 /* The film's `yuv`, less that of black, for a block's chroma with this luma. */
-INLINE void tone(const Colours *colours, const Work *work, Py_ssize_t i, float luma, float black, float white, float yuv[PLANES]) {
+INLINE void tone(const Colours *colours, const Work *work, Py_ssize_t i, float luma, float black, float white,
+                 float yuv[PLANES]) {
     float rgb[COLOURS], least = white, top = colours->knee;
     for (int c = 0; c < COLOURS; c++) {
         const float *by = colours->rgb_from_yuv[c];
-        rgb[c] = clamp(by[0] * luma + (by[1] * work->chromas[0][i] + by[2] * work->chromas[1][i] + by[3]), black, white);
+        rgb[c] = clamp(by[0] * luma + (by[1] * work->chromas[0][i] + by[2] * work->chromas[1][i] + by[3]),
+                       black, white);
         least = rgb[c] < least ? rgb[c] : least;
     }
     const float burnt = clamp(least - colours->burning, black, white) * (1 / (white - colours->burning));
     for (int c = 0; c < COLOURS; c++) {
-        float level = rgb[c] * colours->gains[c] + burnt * burnt * (clamp(1 - colours->gains[c], black, white) * white);
+        float level =
+            rgb[c] * colours->gains[c] + burnt * burnt * (clamp(1 - colours->gains[c], black, white) * white);
         level = level < white ? level : white;
         level *= work->middle[GAIN + c][i] / (1 + work->middle[COMPRESSION + c][i] * level);
         rgb[c] = level + work->middle[OFFSET + c][i];
@@ -183,7 +195,8 @@ INLINE void tone_blocks(const Job *job, Work *restrict work, Py_ssize_t first, P
             const float luma = work->lumas[pixel][i];
             least = luma < least ? luma : least, most = luma > most ? luma : most;
         }
-        tone(&colours, work, i, least, black, white, dark), tone(&colours, work, i, most, black, white, bright);
+        tone(&colours, work, i, least, black, white, dark),
+            tone(&colours, work, i, most, black, white, bright);
         const float per_level = 1 / (most - least + 1e-3f);
         for (int pixel = 0; pixel < PIXELS; pixel++) {
             const float share = (work->lumas[pixel][i] - least) * per_level;
@@ -191,15 +204,19 @@ INLINE void tone_blocks(const Job *job, Work *restrict work, Py_ssize_t first, P
             mean += share / PIXELS;
         }
         for (int plane = 1; plane < PLANES; plane++)
-            work->added[PIXELS + plane - 1][i] = mix(dark[plane], bright[plane], mean) * work->middle[WEIGHT][i];
+            work->added[PIXELS + plane - 1][i] =
+                mix(dark[plane], bright[plane], mean) * work->middle[WEIGHT][i];
     }
 }
 
-/* Paint the blocks from `first` to before `end` of a row. `phase` pixels lie between it and the nodes above. */
-INLINE void paint_blocks(const Job *job, Work *restrict work, int row, Py_ssize_t first, Py_ssize_t end, int phase) {
+/* Paint the blocks from `first` to before `end` of a row. `phase` pixels lie between it and the nodes above.
+ */
+INLINE void paint_blocks(const Job *job, Work *restrict work, int row, Py_ssize_t first, Py_ssize_t end,
+                         int phase) {
     const float share = (phase + 1.0f) / job->step, black = job->black, white = job->white;
     for (Py_ssize_t i = first; i < end; i++)
-        for (int field = 0; field < STORED; field++) work->middle[field][i] = mix(work->above[field][i], work->below[field][i], share);
+        for (int field = 0; field < STORED; field++)
+            work->middle[field][i] = mix(work->above[field][i], work->below[field][i], share);
     sample_chroma(job, work, first, end);
     for (int pixel = 0; pixel < PIXELS; pixel++) sample_luma(job, work, first, end, pixel, phase);
     tone_blocks(job, work, first, end);
@@ -207,10 +224,12 @@ INLINE void paint_blocks(const Job *job, Work *restrict work, int row, Py_ssize_
         uint8_t *restrict luma = job->out[0].data + (size_t)(2 * row + half) * job->out[0].row_bytes;
         uint8_t *restrict chroma = job->out[1 + half].data + (size_t)row * job->out[1 + half].row_bytes;
         for (Py_ssize_t i = first; i <= end; i += 2 * VECTOR)
-            PREFETCH(luma, 2 * (i + job->out[0].row_bytes)), PREFETCH(chroma, i + job->out[1 + half].row_bytes);
+            PREFETCH(luma, 2 * (i + job->out[0].row_bytes)),
+                PREFETCH(chroma, i + job->out[1 + half].row_bytes);
         for (Py_ssize_t i = first; i < end; i++)
             for (int side = 0; side < 2; side++)
-                luma[2 * i + side] = (int)clamp(luma[2 * i + side] + work->added[2 * half + side][i] + 0.5f, black, white);
+                luma[2 * i + side] =
+                    (int)clamp(luma[2 * i + side] + work->added[2 * half + side][i] + 0.5f, black, white);
         for (Py_ssize_t i = first; i < end; i++)
             chroma[i] = (int)clamp(chroma[i] + work->added[PIXELS + half][i] + 0.5f, black, white);
     }
@@ -240,14 +259,17 @@ INLINE void paint_strip(const Job *job, Work *work) {
 INLINE void paint_rows(const Job *job, Work *work) {
     for (int done = 0, count = job->out[1].columns; done < count; done += MOST_BLOCKS) {
         Job strip = *job;
-        strip.left += 2 * done, strip.out[0].data += 2 * done, strip.out[1].data += done, strip.out[2].data += done;
+        strip.left += 2 * done, strip.out[0].data += 2 * done, strip.out[1].data += done,
+            strip.out[2].data += done;
         strip.out[1].columns = count - done < MOST_BLOCKS ? count - done : MOST_BLOCKS;
         paint_strip(&strip, work);
     }
 }
 
 #if defined(__x86_64__) && defined(__GNUC__)
-__attribute__((target("avx2,fma"))) static void paint_with_avx2(const Job *job, Work *work) { paint_rows(job, work); }
+__attribute__((target("avx2,fma"))) static void paint_with_avx2(const Job *job, Work *work) {
+    paint_rows(job, work);
+}
 
 static void paint(const Job *job, Work *work) {
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) paint_with_avx2(job, work);
@@ -261,8 +283,8 @@ static void paint(const Job *job, Work *work) {
 
 static int take_plane(PyObject *object, int flags, Py_buffer *view, Plane *plane) {
     if (PyObject_GetBuffer(object, view, flags | PyBUF_RECORDS_RO) < 0) return 0;
-    if (view->ndim == 2 && !strcmp(view->format, "B") && view->strides[1] == 1 && view->shape[0] <= MOST_SIDE &&
-        view->shape[1] <= view->strides[0] && view->strides[0] <= MOST_SIDE) {
+    if (view->ndim == 2 && !strcmp(view->format, "B") && view->strides[1] == 1 &&
+        view->shape[0] <= MOST_SIDE && view->shape[1] <= view->strides[0] && view->strides[0] <= MOST_SIDE) {
         *plane = (Plane){view->buf, (int)view->shape[0], (int)view->shape[1], (int)view->strides[0]};
         return 1;
     }
@@ -273,14 +295,16 @@ static int take_plane(PyObject *object, int flags, Py_buffer *view, Plane *plane
 /* Why the job would read or write out of bounds, or NULL. */
 static const char *fault_of(const Job *job) {
     const Plane *out = job->out, *frame = job->frame;
-    if (job->step < 2 || job->step > MOST_STEP || job->left < 0 || job->top < 0 || (job->step | job->left | job->top) & 1)
+    if (job->step < 2 || job->step > MOST_STEP || job->left < 0 || job->top < 0 ||
+        (job->step | job->left | job->top) & 1)
         return "the step and the start must be even";
     for (int plane = 1; plane < PLANES; plane++)
         if (2 * out[plane].rows != out->rows || 2 * out[plane].columns != out->columns)
             return "the output must be 4:2:0";
     for (int plane = 0; plane < PLANES; plane++)
         if (frame[plane].rows < TAPS || frame[plane].columns < TAPS) return "the frame is too small";
-    if (frame[1].rows != frame[2].rows || frame[1].columns != frame[2].columns || frame[1].row_bytes != frame[2].row_bytes)
+    if (frame[1].rows != frame[2].rows || frame[1].columns != frame[2].columns ||
+        frame[1].row_bytes != frame[2].row_bytes)
         return "the frame's chroma planes must be alike";
     if (((int64_t)job->left + out->columns) > (int64_t)job->step * job->node_columns ||
         ((int64_t)job->top + out->rows) > (int64_t)job->step * job->node_rows)
@@ -295,8 +319,9 @@ static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
     Job job = {.black = 0, .white = 255};
     const char *colours, *fault = NULL;
     Py_ssize_t colour_bytes;
-    if (!PyArg_ParseTuple(arguments, "(OOO)(OOO)Oi(ii)y#", &given[0], &given[1], &given[2], &given[3], &given[4],
-                          &given[5], &given[NODES], &job.step, &job.left, &job.top, &colours, &colour_bytes))
+    if (!PyArg_ParseTuple(arguments, "(OOO)(OOO)Oi(ii)y#", &given[0], &given[1], &given[2], &given[3],
+                          &given[4], &given[5], &given[NODES], &job.step, &job.left, &job.top, &colours,
+                          &colour_bytes))
         return NULL;
     int is_sound = PyObject_GetBuffer(given[NODES], nodes, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) == 0;
     for (int plane = 0; plane < PLANES && is_sound; plane++)
@@ -307,7 +332,8 @@ static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
             nodes->shape[0] > MOST_SIDE || nodes->shape[1] > MOST_SIDE || colour_bytes != sizeof job.colours)
             fault = "expected nodes (rows, columns, 13) and 26 values of colours, in float32";
         else {
-            job.nodes = nodes->buf, job.node_rows = (int)nodes->shape[0], job.node_columns = (int)nodes->shape[1];
+            job.nodes = nodes->buf, job.node_rows = (int)nodes->shape[0],
+            job.node_columns = (int)nodes->shape[1];
             memcpy(&job.colours, colours, sizeof job.colours);
             fault = fault_of(&job);
         }
@@ -326,7 +352,9 @@ static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return is_sound ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyMethodDef functions[] = {{"add", add, METH_VARARGS, "Add a camera's part to a frame. See painting.py."}, {0}};
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_planar", .m_size = -1, .m_methods = functions};
+static PyMethodDef functions[] = {
+    {"add", add, METH_VARARGS, "Add a camera's part to a frame. See painting.py."}, {0}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_planar", .m_size = -1,
+                                 .m_methods = functions};
 
 PyMODINIT_FUNC PyInit__planar(void) { return PyModule_Create(&definition); }

@@ -55,7 +55,7 @@ def paint_in_rgb(plan: Plan, pictures: Mapping[int, Yuv], gains: np.ndarray) -> 
     recorded = dict(zip(pictures, in_threads(Yuv.rgb, list(pictures.values())), strict=True))
     frames = {image: rgb.copy() for image, rgb in recorded.items()}
     for source, factors in zip(plan.composition.sources, gains, strict=True):
-        outline = np.rint(source.camera.grid(9)).astype(int).clip(0)  # a 360 camera's lenses share a frame
+        outline = np.rint(source.camera.grid(65)).astype(int).clip(0)  # a 360 camera's lenses share a frame
         (left, top), (right, bottom) = outline.min(axis=0), outline.max(axis=0) + 1
         lens = np.s_[top:bottom, left:right]
         frames[source.image][lens] = with_gains(recorded[source.image][lens], factors)

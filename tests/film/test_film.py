@@ -152,7 +152,7 @@ def test_frames_are_paired_by_time_at_other_rates_and_given_offsets(three, comma
         numbered(np.arange(-6, 30) / 2, 2 * RATE, "b.mts"),
         numbered(range(1, 12), RATE, "c.mov"),
     )
-    options = "--project", three.project, "--offsets", "1,0.8,1.0667", "--exposure", "off"
+    options = "--project", three.project, "--offsets", "1,0.8,1.0667", "--exposure", "off", "--quality", 100
     done = command("video", *paths, "-o", tmp_path / "a.mp4", *options)
     frames, times = watched(tmp_path / "a.mp4")
     assert "ends with" in done.err and "c.mov." in done.err
