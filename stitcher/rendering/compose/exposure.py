@@ -27,7 +27,7 @@ _SHOULDERS = np.array([0, 0.35, 0.6, 0.78, 0.9, 0.96])
 _MOST_METERING = 0.9
 _EXPLAINED = (0.3, 0.6)  # of the variance in brightness: from chance to plainly automatic exposure
 _DRIFT = (0.55, 1.1)  # in log gain: from what one picture's range holds to what it cannot
-_HELD, _MOST_HEADROOM = 0.9995, 0.2  # of what the photos held; and in log gain, about two thirds of a stop
+_HELD, _MOST_HEADROOM = 0.9995, 0.1  # of what the photos held; and in log gain, about a third of a stop
 _NEAR = 6  # standard deviations of the averaging: a photo beyond has no weight
 
 

@@ -22,6 +22,8 @@ class Mosaic:
     """uint16."""
     margin: np.ndarray
     """How far each pixel is inside the photos, in preview pixels. Negative where none shows it."""
+    unwarped_margin: np.ndarray
+    """The same as the cameras alone give it, whatever the photos show."""
     labels: np.ndarray
     """The index of the source that the seams chose, or -1."""
     roll_off: np.ndarray
@@ -47,8 +49,18 @@ class Mosaic:
             )  # one that is longer than the ring counts each pixel once
             preview.add(total, weighted[window.within(share.window)], window)
             owned = preview.read(labels, preview.window, layer.window) == index
-            preview.write(margin, layer.margin.clip(-_FAR, _FAR), layer.window, owned)
+            preview.write(margin, _to_edge(layer), layer.window, owned)
+        unwarped = np.full_like(margin, -_FAR)
+        for layer in layers:
+            plain = _to_edge(replace(layer, shift=np.zeros_like(layer.shift)) if layer.shift.any() else layer)
+            further = plain > preview.read(unwarped, preview.window, layer.window)
+            preview.write(unwarped, plain, layer.window, further)
         planes = list(cv2.split(total)[:3])
         roll_off = find_roll_off(preview, planes, margin > 0) if has_white else np.zeros_like(margin)
         rgb = cv2.merge(rolled_off(planes, roll_off) if roll_off.any() else planes)
-        return cls((rgb.clip(0, 255) * 257 + 0.5).astype(np.uint16), margin, labels, roll_off)
+        return cls((rgb.clip(0, 255) * 257 + 0.5).astype(np.uint16), margin, unwarped, labels, roll_off)
+
+
+def _to_edge(layer: Layer) -> np.ndarray:
+    """Return the margin from the outer edge of the photo's last pixel, which is the same at any size."""
+    return np.clip(layer.margin + 0.5 / layer.pitch, -_FAR, _FAR)

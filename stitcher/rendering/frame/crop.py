@@ -6,15 +6,19 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stitcher.geometry.coverage import is_closed
 from stitcher.model.errors import StitchError
 from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.compose.composition import Composition
 from stitcher.rendering.frame.interest import Summit, find_summits, worth
 from stitcher.rendering.frame.rectangles import best_band, best_of_shape, best_rectangle
 from stitcher.rendering.lattice import solid_angles
+from stitcher.rendering.paint.overview import paint_overview, unwarped_coverage
 
 # A summit is worth this times the square of its prominence, beside 1 for all the rest of the picture. So a
 # tower of 0.4 may cost half of the picture, and a gable of 0.2 an eighth.
 _SUMMIT_WORTH = 3.5
+_PLAINLY_BETTER = 1.04
 _HEADROOM = 0.003  # of the picture's height, above a summit
 _MUCH_DISCARDED = 0.3  # a hand-held row loses a tenth to a quarter along its ragged edges
 _TINY_HOLE = 0.01  # of what the photos cover
@@ -30,16 +34,15 @@ class Crop:
 
 
 def choose_crop(
-    grid: Canvas,
-    rgb: np.ndarray,
-    covered: np.ndarray,
-    shape: float | None,
-    *,
-    is_ring: bool,
-    is_upright: bool,
-    takes_gaps: bool,
+    composition: Composition, grid: Canvas, shape: float | None, is_upright: bool, takes_gaps: bool
 ) -> Crop:
-    """Choose the crop from a small picture on `grid`. A ring keeps its whole width if any band goes round."""
+    """Choose the crop from a small picture on `grid`. A ring keeps its whole width if any band goes round.
+
+    The largest rectangle that the cameras alone give stands unless another is plainly better, so that the
+    pictures of a fixed rig have the same frame.
+    """
+    (rgb, covered), unwarped = paint_overview(composition, grid), unwarped_coverage(composition, grid)
+    is_ring = grid.wraps and is_closed([source.camera for source in composition.sources])
     values, summits = worth(rgb, covered), find_summits(rgb, covered) if is_upright else []
 
     def best(usable: np.ndarray, values: np.ndarray) -> Window:
@@ -53,12 +56,19 @@ def choose_crop(
             else best_rectangle(full, values)
         )
 
-    kept = best(covered | takes_gaps, _with_summits(values, summits))
+    raised = _with_summits(values, summits)
+    kept = best(covered | takes_gaps, raised)
     if any(_holds(kept, s) and kept.bottom < s.y + s.prominence * grid.height for s in summits):
-        kept = best(covered | takes_gaps, values)  # a top without its foot is worth no more than its detail
+        kept = best(
+            covered | takes_gaps, raised := values
+        )  # a top without its foot is worth no more than its detail
     if kept.is_empty:
         raise StitchError("the photos' opaque pixels fill no rectangle to crop to; try --no-crop")
-    discarded = discarded_share(grid, covered, kept)
+    largest = best(unwarped | takes_gaps, unwarped.astype(np.float32))
+    plain, chosen = (window.within(grid.window) for window in (largest, kept))
+    if (covered | takes_gaps)[plain].all() and _PLAINLY_BETTER * raised[plain].sum() > raised[chosen].sum():
+        kept = largest
+    discarded = _discarded(grid, covered, kept)
     mended = covered | takes_gaps | _tiny_holes(covered)
     hole_cost = (
         0.0
@@ -67,17 +77,17 @@ def choose_crop(
     )
     box = grid.box_of(kept)
     return Crop(
-        of_shape(box, shape) if shape else box, discarded, _notes(kept, summits, discarded, hole_cost, shape)
+        _of_shape(box, shape) if shape else box, discarded, _notes(kept, summits, discarded, hole_cost, shape)
     )
 
 
-def of_shape(box: np.ndarray, shape: float) -> np.ndarray:
+def _of_shape(box: np.ndarray, shape: float) -> np.ndarray:
     """Return the largest box of that shape in the middle of another."""
     height = min(np.ptp(box[:, 1]), np.ptp(box[:, 0]) / shape)
     return box.mean(axis=0) + np.outer([-0.5, 0.5], [height * shape, height])
 
 
-def discarded_share(grid: Canvas, covered: np.ndarray, kept: Window) -> float:
+def _discarded(grid: Canvas, covered: np.ndarray, kept: Window) -> float:
     angles = solid_angles(grid) * covered
     return max(
         1 - float(angles[kept.within(grid.window)].sum(dtype=float) / (angles.sum(dtype=float) or 1)), 0.0

@@ -82,35 +82,18 @@ def plan_layout(
     if frame:
         box = whole.box[0] + np.reshape(frame, (2, 2)) * np.diff(whole.box, axis=0)
         grid = whole.part(box, 1, 1).with_pixels(_GRID_PIXELS)
-    crop, has_gaps = Crop(grid.box), True
-    if options.crop or fill or stretch:
-        rgb, covered = paint_overview(composition, grid)
-        is_ring = grid.wraps and is_closed(cameras)
-        if stretch:
-            grid = fit_stretch(grid, rgb, covered, is_ring)
-            rgb, covered = paint_overview(composition, grid)
-        takes_gaps = bool(frame or stretch or fill)
-        if options.shape or not takes_gaps:
-            is_upright = panorama.motion != "flat"
-            crop = choose_crop(
-                grid,
-                rgb,
-                covered,
-                options.shape,
-                is_ring=is_ring,
-                is_upright=is_upright,
-                takes_gaps=takes_gaps,
-            )
-            has_gaps = takes_gaps
-            if not options.shape and _is_wanted_whole(
-                panorama, crop.box - _covered_box(grid, covered), cameras
-            ):
-                crop, has_gaps = Crop(_covered_box(grid, covered), notes=(_LEFT_WHOLE,)), True
-        elif frame or stretch:
-            is_sound = fill or stretch or covered.all() or not options.crop
-            crop = Crop(grid.box, notes=() if is_sound else (_PAST_THE_PHOTOS,))
-        else:
-            crop = Crop(_box_to_fill(grid, covered))
+    if stretch:
+        grid = fit_stretch(grid, *paint_overview(composition, grid), grid.wraps and is_closed(cameras))
+    has_gaps = bool(frame or stretch or fill or not options.crop)
+    if options.shape or not has_gaps:
+        crop = choose_crop(composition, grid, options.shape, panorama.motion != "flat", has_gaps)
+        if not options.shape and (around := _wanted_whole(composition, grid, panorama, crop)) is not None:
+            crop, has_gaps = Crop(around, notes=(_LEFT_WHOLE,)), True
+    elif fill and not (frame or stretch):
+        crop = Crop(_box_to_fill(grid, paint_overview(composition, grid)[1]))
+    else:
+        is_black = options.crop and not (fill or stretch or paint_overview(composition, grid)[1].all())
+        crop = Crop(grid.box, notes=(_PAST_THE_PHOTOS,) if is_black else ())
     natural_width = max(2 * round(np.ptp(crop.box[:, 0]) * natural_scale(whole, cameras) / 2), 2)
     canvas = _checked(grid.part(crop.box, *_size(crop.box, options, natural_width)))
     return Layout(canvas, whole, has_gaps, fill or stretch, crop.discarded, crop.notes)
@@ -193,11 +176,18 @@ def _box_to_fill(grid: Canvas, covered: np.ndarray) -> np.ndarray:
     return _covered_box(grid, covered)
 
 
-def _is_wanted_whole(panorama: Panorama, cuts: np.ndarray, cameras: Sequence[Camera]) -> bool:
-    """Tell whether a crop would take more than a ragged edge from a page or a specimen.
+def _wanted_whole(
+    composition: Composition, grid: Canvas, panorama: Panorama, crop: Crop
+) -> np.ndarray | None:
+    """Return the box round a page or a specimen, if the crop would take more than a ragged edge from it.
 
     A scanner or a stage moves the scene without tilting it. A camera in the hand needs homographies.
     """
     if panorama.motion != "flat" or panorama.transform == "homography":
-        return False
-    return bool(np.abs(cuts).max() >= _FRINGE * median(min(c.width, c.height) / c.focal for c in cameras))
+        return None
+    box, cameras = (
+        _covered_box(grid, paint_overview(composition, grid)[1]),
+        (s.camera for s in composition.sources),
+    )
+    fringe = _FRINGE * median(min(camera.width, camera.height) / camera.focal for camera in cameras)
+    return box if np.abs(crop.box - box).max() >= fringe else None
