@@ -26,7 +26,7 @@ _INSET = 2.5  # how far inside the outline the border runs
 # Each weighs a square: of a strain, of a strain's change over a cell, or of a distance in cells.
 _PLAIN = 0.02  # the stiffness of a plain area, beside 1 for a detailed one
 _SCALING, _BENDING = 0.15, 0.5
-_TURNING, _CURVING = 3.0, 300.0
+_TURNING, _CURVING = 4.0, 1500.0
 _REACHING, _BARING = 0.4, 100.0  # the border's pull toward the outline, and its push back from beyond it
 _FOLDING, _LEAST_SLOPE = 30.0, 0.25  # nothing is enlarged more than four times
 _STEADYING = 1e-4
