@@ -27,12 +27,14 @@ def _described(name, thing):
     if get_origin(thing) is Literal:
         yield from (f"{name} may be {choice}" for choice in get_args(thing))
     elif inspect.isfunction(thing) or inspect.ismethod(thing) or is_dataclass(thing):
-        for position, own in enumerate(inspect.signature(thing).parameters.values()):
-            place = "keyword" if own.kind is own.KEYWORD_ONLY else position
+        for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
+            place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
             default = (
-                "required" if own.default is own.empty else getattr(own.default, "__name__", own.default)
+                "required"
+                if parameter.default is parameter.empty
+                else getattr(parameter.default, "__name__", parameter.default)
             )
-            yield f"{name}({own.name}): {place}, {default}"
+            yield f"{name}({parameter.name}): {place}, {default}"
     if inspect.isclass(thing):
         yield from (f"{name} is a {base.__name__}" for base in thing.__mro__[1:-1])
         data = {field.name for field in fields(thing)} if is_dataclass(thing) else set()
@@ -42,10 +44,14 @@ def _described(name, thing):
 
 
 def _flags(name, command):
-    for position, own in enumerate(command.params):
-        for flag in [*own.opts, *own.secondary_opts] if own.opts[0][0] == "-" else [f"argument {position}"]:
-            yield f"{name} {flag}: {'required' if own.required else own.default}"
-            yield from (f"{name} {flag} may be {choice}" for choice in getattr(own.type, "choices", ()))
+    for position, parameter in enumerate(command.params):
+        for flag in (
+            [*parameter.opts, *parameter.secondary_opts]
+            if parameter.opts[0][0] == "-"
+            else [f"argument {position}"]
+        ):
+            yield f"{name} {flag}: {'required' if parameter.required else parameter.default}"
+            yield from (f"{name} {flag} may be {choice}" for choice in getattr(parameter.type, "choices", ()))
     for word, child in getattr(command, "commands", {}).items():
         yield from _flags(f"{name} {word}", child)
 
