@@ -14,7 +14,7 @@ from stitcher.rendering.plan import Plan
 Brush = Literal["remove", "keep", "erase"]
 
 _MASK_SIDE = 1024  # seams are found at less
-_COARSE, _FINE = 48, 160  # nodes a side, at which a stroke is looked for in a photo, and then traced
+_COARSE, _FINE = 32, 64  # nodes a side, at which a stroke is looked for in a photo, and then traced
 _FAR = 1e6
 
 

@@ -4,22 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from stitcher.geometry import rotations
+from stitcher.geometry import rotations, views
 from stitcher.geometry.surface import Surface
 from stitcher.geometry.views import View, view_of
 from stitcher.model.alignment import Panorama
 from stitcher.model.errors import InputError
 from stitcher.model.options import Projection
+from stitcher.model.projections import surface_view
 
 _STIFFNESS = 1e-5
 """How firmly the old down holds where lines leave it free. A horizon of 5 degrees weighs 400 times more."""
 _LEAST_SPREAD = np.cos(np.radians(15))
 """Two uprights that are closer than this in direction tell the pitch no better than a hand draws them."""
-
-
-def world_from_view_of(surface: Surface) -> np.ndarray:
-    """The rotation of the view on which a surface is centred."""
-    return surface.surface_from_world[[1, 0, 2] if surface.transverse else [0, 1, 2]].T
 
 
 def aimed(panorama: Panorama, surface: Surface, view: View) -> Panorama:
@@ -33,7 +29,7 @@ def aimed(panorama: Panorama, surface: Surface, view: View) -> Panorama:
 def turned(panorama: Panorama, surface: Surface, turn: np.ndarray) -> Panorama:
     """With the picture turned by a rotation (3, 3) in the surface's own axes."""
     moved = replace(surface, surface_from_world=turn @ surface.surface_from_world)
-    return aimed(panorama, surface, view_of(world_from_view_of(moved)))
+    return aimed(panorama, surface, surface_view(moved))
 
 
 def levelled(
@@ -43,7 +39,7 @@ def levelled(
 
     Returns also the normal of an upright's plane. Given that of the line before, both stay upright.
     """
-    world_from_view = world_from_view_of(surface)
+    world_from_view = views.world_from_view(surface_view(surface))
     if panorama.motion == "flat":
         x, y, _ = np.diff(ends / ends[:, 2:], axis=0)[0] @ world_from_view
         tilt = (float(np.degrees(np.arctan2(y, x))) + 45) % 90 - 45

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from stitcher.editor.framing import world_from_view_of
 from stitcher.formats.pictures.reduced import for_screen
-from stitcher.geometry.views import view_of
 from stitcher.model.alignment import Alignment, Box
 from stitcher.model.masks import OVERLAID
 from stitcher.model.options import RenderOptions
+from stitcher.model.projections import surface_view
 from stitcher.parallel import Progress
 from stitcher.photos.photo import Photo
 from stitcher.rendering.output import paint_array
@@ -23,7 +24,6 @@ from stitcher.report.page import as_jpeg
 from stitcher.report.scene import scene_of
 
 _PIXELS = 700_000  # about a stage. More detail is painted for whatever is then in view
-_LEAST_SIDE = 16
 _QUALITY = 90
 
 
@@ -54,14 +54,14 @@ class Backdrop:
     def __init__(self, plan: Plan, names: Sequence[str], load: Load) -> None:
         self.plan, self._load = plan.reframed(crop=False), load
         canvas = self.plan.canvas
-        rgb, _ = paint_overview(
-            plan.composition, canvas.with_pixels(min(_PIXELS, canvas.width * canvas.height))
-        )
-        self.picture = _for_page(plan, rgb)
-        """A first picture, from the thumbnails on which the seams were found."""
-        self.resolution = float(plan.composition.preview.scale.min() / canvas.scale.min())
-        """The share of the full resolution that those hold."""
-        self.scene = self._scene(names)
+        self.resolution = min(float(plan.composition.preview.scale.min() / canvas.scale.min()), 1)
+        """The share of the full resolution that the thumbnails hold, on which the seams were found."""
+        small = canvas.with_pixels(min(_PIXELS, canvas.width * canvas.height * self.resolution**2))
+        with ThreadPoolExecutor(1) as beside:
+            scene = beside.submit(self._scene, names)
+            self.picture = _for_page(plan, paint_overview(plan.composition, small)[0])
+            """A first picture, from those thumbnails."""
+        self.scene = scene.result()
 
     def suits(self, plan: Plan) -> bool:
         return plan.composition is self.plan.composition and plan.canvas.surface.is_same(
@@ -73,8 +73,7 @@ class Backdrop:
         return places * (self.plan.width, self.plan.height) - 0.5
 
     def detail(self, box: Box, pixels: int) -> bytes:
-        """A part of it, in so many pixels, or at its full size if that is fewer."""
-        return _painted(self.plan.reframed(frame=box), pixels, self._load)
+        return _painted(self.plan, box, pixels, self._load)
 
     def _scene(self, names: Sequence[str]) -> dict[str, object]:
         plan, canvas = self.plan, self.plan.canvas
@@ -90,7 +89,7 @@ class Backdrop:
             "height": canvas.height,
             "resolution": self.resolution,
             "surface": surface,
-            "view": view_of(world_from_view_of(canvas.surface)),
+            "view": surface_view(canvas.surface),
             "removed": list(self._outlines("mask", OVERLAID)),
             "kept": list(self._outlines("keep", 255)),
         }
@@ -111,12 +110,17 @@ class Backdrop:
 
 def finished(plan: Plan, load: Load) -> bytes:
     """The picture as it will be exported, with its fill or its stretch."""
-    return _painted(plan, _PIXELS, load)
+    return _painted(plan, (0, 0, 1, 1), _PIXELS, load)
 
 
-def _painted(plan: Plan, pixels: int, load: Load) -> bytes:
-    scale = min(1, math.sqrt(pixels / (plan.width * plan.height)))
-    small = plan.reframed(width=max(round(plan.width * scale), _LEAST_SIDE))
+def _painted(plan: Plan, box: Box, pixels: int, load: Load) -> bytes:
+    """A part of a plan's picture, in so many pixels, or at its full size if that is fewer."""
+    corners, canvas = np.reshape(box, (2, 2)), plan.canvas
+    size = np.ptp(corners, axis=0) * (canvas.width, canvas.height)
+    width, height = (size * min(1, math.sqrt(pixels / size.prod()))).round().clip(1).astype(int).tolist()
+    part = canvas.part(canvas.box[0] + corners * np.ptp(canvas.box, axis=0), width, height)
+    layout = replace(plan.layout, canvas=part)
+    small = Plan(plan.alignment, plan.panorama, plan.photos, plan.options, plan.composition, layout)
     return _for_page(plan, paint_array(small, load=load))
 
 

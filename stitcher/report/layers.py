@@ -22,8 +22,7 @@ _ROWS = 128
 
 def position(canvas: Canvas, ray: np.ndarray) -> list[float]:
     """Of a world ray. It may lie outside the picture, by at most the picture's own size."""
-    point = _shares(canvas, canvas.surface.project(ray / np.linalg.norm(ray)))
-    return point.clip(-1, 2).round(_DIGITS).tolist()
+    return _located(canvas, ray / np.linalg.norm(ray)).clip(-1, 2).round(_DIGITS).tolist()
 
 
 def rays_across(camera: Camera) -> np.ndarray:
@@ -47,7 +46,10 @@ def latitudes(canvas: Canvas) -> list[float] | None:
 def outline_lines(canvas: Canvas, camera: Camera) -> list[Line]:
     """The parts of a photo's edge that are on the picture."""
     surface, rays = canvas.surface, outline(camera)
-    turns = [points := surface.project(np.vstack([rays, rays[:1]]))]
+    rays = np.vstack([rays, rays[:1]])
+    if canvas.stretch:
+        return lines_through(_located(canvas, rays).clip(0, 1))
+    turns = [points := surface.project(rays)]
     if surface.is_cylinder:  # an edge that leaves at one end comes back in at the other
         along = int(surface.transverse)
         points[:, along] = np.unwrap(points[:, along])
@@ -94,6 +96,10 @@ def owner_runs(owners: np.ndarray) -> dict[str, object]:
     starts = np.flatnonzero(np.diff(flat, prepend=-2))
     runs = np.column_stack([flat[starts], np.diff(starts, append=len(flat))])
     return {"width": owners.shape[1], "height": owners.shape[0], "runs": runs.ravel().tolist()}
+
+
+def _located(canvas: Canvas, rays: np.ndarray) -> np.ndarray:
+    return (canvas.locate(rays) + 0.5) / (canvas.width, canvas.height)
 
 
 def _shares(canvas: Canvas, points: np.ndarray) -> np.ndarray:

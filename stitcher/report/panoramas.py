@@ -28,6 +28,8 @@ class _Section:
     picture: str
     cover: str
     facts: list[Fact]
+    notes: Sequence[str]
+    """What the crop costs, and the cure."""
     scene: dict[str, object]
     """What the scripts draw."""
 
@@ -84,7 +86,7 @@ def write_report(
 def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: Rendered) -> _Section:
     canvas, pixels, pairs = drawn.plan.canvas, drawn.reduced, _pairs(alignment, panorama)
     assert pixels is not None
-    name = drawn.path.name
+    name, notes = drawn.path.name, drawn.plan.layout.notes
     scene = scene_of(alignment, names, panorama, drawn.plan) | {
         "name": name,
         "width": pixels.shape[1],
@@ -93,7 +95,7 @@ def _section(alignment: Alignment, names: Sequence[str], panorama: int, drawn: R
         "pairs": [_pair(alignment, panorama, pair) for pair in pairs],
     }
     facts = panorama_facts(alignment, panorama, canvas, pairs)
-    return _Section(name, picture_url(pixels), cover_url(pixels, _COVER_PIXELS), facts, scene)
+    return _Section(name, picture_url(pixels), cover_url(pixels, _COVER_PIXELS), facts, notes, scene)
 
 
 def _pairs(alignment: Alignment, panorama: int) -> Sequence[Pair]:

@@ -66,4 +66,4 @@ class EditorTab(Tab):
         project, picture = stitcher.load_project(self.session.project), np.asarray(Image.open(path))
         panorama = self.session.shown.plan.panorama
         assert np.array_equal(stitcher.render(project, panorama=panorama), picture)
-        return picture, stitcher.prepare(project, panorama=panorama).canvas
+        return picture, self.session.shown.plan.canvas

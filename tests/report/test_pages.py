@@ -123,3 +123,25 @@ def test_a_batchs_index_links_through_a_symbolic_link(tmp_path, index, link):
         tmp_path / index, [Card("a", tmp_path, [Cover(tmp_path / "out" / "a.jpg", "data:,", "")], [])]
     )
     assert f'href="{link}"' in (tmp_path / index).read_text()
+
+
+def test_the_page_tells_what_the_crop_costs(tmp_path):
+    stitcher.render(known_pair(), frame=(0, 0, 1, 1), roll=10, report=tmp_path / "r.html")
+    assert "The frame reaches past the photos" in (tmp_path / "r.html").read_text()
+
+
+def test_markers_and_outlines_follow_a_stretch(tmp_path):
+    known, pixel = known_pair(), np.array([[60.0, 15]])
+    camera = known.images[0].camera
+    ray = camera.world_from_camera @ camera.bearings(pixel)[0]
+    warned = replace(
+        known, panoramas=(replace(known.panoramas[0], warnings=(Concern("any", "", (0,), tuple(ray)),)),)
+    )
+    with pytest.warns(stitcher.StitchWarning):
+        stitcher.render(warned, stretch=True, roll=10, report=tmp_path / "r.html")
+    plan, (scene,) = stitcher.prepare(known, stretch=True, roll=10), data_of(tmp_path / "r.html")["scenes"]
+    size = np.array([plan.width, plan.height])
+    assert scene["warnings"][0]["at"] * size - 0.5 == pytest.approx(plan.to_panorama(0, pixel)[0], abs=1)
+    outline = np.vstack(scene["photos"][0]["outline"]) * size - 0.5
+    in_photo = camera.pixels(plan.canvas.rays_at(outline) @ camera.world_from_camera)
+    assert np.median(np.abs(camera.inset(*in_photo.T))) < 3
