@@ -1,5 +1,7 @@
 """What the page is told, as plain values for JSON."""
 
+import re
+
 import numpy as np
 
 from stitcher.editor.session import Session
@@ -11,6 +13,7 @@ from stitcher.report.verdict import sentence
 
 _PATCH_SIDE = 192
 _MOST_PATCHES = 8
+_ADVICE_ON_POINTS = re.compile(r" \([^()]*--points[^()]*\)")  # here, the Join button is beside it
 
 
 def state_of(session: Session) -> dict[str, object]:
@@ -47,7 +50,7 @@ def state_of(session: Session) -> dict[str, object]:
 def _photo(alignment: Alignment, index: int) -> dict[str, object]:
     image = alignment.images[index]
     is_off = image.switched_off is not None
-    reason = image.reason or "it is in no panorama"
+    reason = _ADVICE_ON_POINTS.sub("", image.reason or "it is in no panorama")
     return {
         "panorama": image.switched_off if is_off else image.panorama,
         "isOff": is_off,
