@@ -46,7 +46,7 @@ class Page:
         self.address, self.opener = address, build_opener(ProxyHandler({}))
         self.state = json.load(self.opener.open(f"{address}state"))
 
-    def post(self, path: str, **body: object) -> bytes:
+    def post(self, path: str, /, **body: object) -> bytes:
         request = json.dumps({**body, "revision": self.state["revision"]}).encode()
         return self.opener.open(self.address + path, request).read()
 
