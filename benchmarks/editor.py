@@ -25,7 +25,7 @@ from stitcher.model.options import AlignOptions
 from tests import tiles
 
 STAGE = 1200, 700
-SHARP_ENOUGH, OVERSAMPLING = 1.15, 1.4  # as in sharpening.js
+SHARP_ENOUGH = 1.15  # as in sharpening.js
 REPEATS = 3
 EDITS: dict[str, Callable[[int], dict[str, object]]] = {
     "view": lambda n: {"kind": "aim", "view": [0, 0, 1 + n]},
@@ -62,7 +62,7 @@ class Page:
             self.post(
                 "detail",
                 box=[0, 0, 1, 1],
-                pixels=round(scene["width"] * scene["height"] * (OVERSAMPLING * scale) ** 2),
+                pixels=round(scene["width"] * scene["height"] * scale**2),
             )
         return shown, time.perf_counter() - start
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from stitcher.editor.decoding import ReducedPhotos
 from stitcher.editor.drafts import Draft
 from stitcher.editor.edits import Context, edited
 from stitcher.editor.exporting import Activity, Export
@@ -23,10 +24,8 @@ from stitcher.model.errors import InputError
 from stitcher.model.options import AlignOptions
 from stitcher.photos.photo import Photo
 from stitcher.rendering.plan import Plan
-from stitcher.rendering.sources import DecodedPhotos
 from stitcher.report.names import photo_names
 
-_DECODED_BYTES = 512 << 20
 _KEPT = 4  # of the latest previews, which undo and redo come back to
 
 
@@ -71,7 +70,7 @@ class Session:
     ) -> None:
         self.photos, self.options, self.files = Photos(alignment, opened), options, files
         self.names, self.activity = photo_names(alignment), Activity()
-        self.load = DecodedPhotos(_DECODED_BYTES)
+        self.load = ReducedPhotos()
         self.export: Export | None = None
         self.saved = self.photos.alignment
         """The alignment that leaves nothing to lose: as it was opened, or as it was last saved."""

@@ -92,6 +92,7 @@ def test_a_stretch_or_a_fill_cuts_nothing_off_and_leaves_nothing_empty(edit, tmp
     picture, _ = tab.exported()
     assert len(picture) > 1.15 * cropped and picture.max(axis=2).min() > 40
     assert (tab.pixels("#finished")[8:-8, 8:-8].max(axis=2) < 30).sum() == 0
+    assert tab.page.locator("#picture").is_hidden() == (edges == "Stretch")
 
 
 def test_the_brushes_keep_and_remove_a_walker_and_undo_goes_back(edit, tmp_path):
@@ -168,9 +169,10 @@ def test_zooming_in_shows_the_photos_own_detail(edit, tmp_path):
     image = stitcher.Image(tmp_path / "a.png", stitcher.Camera.centred(1600, 1200, 1600), 0)
     alignment = stitcher.Alignment((image,), (), (stitcher.Panorama("plane", False, 0),))
     tab = edit(stitcher.save_project(alignment, tmp_path / "p.json")[0])
-    assert tab.pixels()[100:300, 200:400].std() < 20
     tab.keys("1")
-    assert tab.texts(".hint") == ["100%"] and tab.pixels()[100:300, 200:400].std() > 45
+    row = tab.pixels()[200, 200:400, 1]
+    assert tab.texts(".hint") == ["100%"] and row.std() > 45
+    assert np.abs(np.fft.rfft(row - row.mean())).argmax() == len(row) / 4
 
 
 def test_the_keyboard_alone_levels_and_a_reload_keeps_it(edit, tmp_path):

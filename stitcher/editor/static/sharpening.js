@@ -9,8 +9,6 @@ import { askForPicture, swapIn } from "./server.js";
 const REST_MS = 120;
 /** A picture that is enlarged by less than this looks sharp. */
 const SHARP_ENOUGH = 1.15;
-/** A reduced picture is filtered against aliasing, and so looks soft at the screen's own scale. */
-const OVERSAMPLING = 1.4;
 const MOST_PIXELS = 9_000_000;
 
 /** An image on the stage that follows what is wanted, with one request at a time. */
@@ -45,7 +43,8 @@ class Overlay {
     try {
       swapIn(this.id, await askForPicture(this.id, { ...wanted, revision: this.editor.state.revision }));
       this.#shown = wanted;
-      this.draw(this.#wanted);
+      this.draw(this.#wanted); // before the new image is painted out of place
+      this.viewer.redraw();
     } catch (error) {
       if (error.status === 409) this.#wanted = null; // an edit came between, and will ask anew
       else tell(error.message, "bad");
@@ -70,7 +69,7 @@ export function keepSharp(editor, tools) {
     const corner = (side) => view.placeAt(size.map((length) => (side * length) / 2));
     const box = [...corner(-1), ...corner(1)].map((share) => clamp(share, 0, 1));
     const area = (box[2] - box[0]) * (box[3] - box[1]) * view.size[0] * view.size[1];
-    const pixels = clamp(Math.ceil(area * (OVERSAMPLING * scale) ** 2), 1, MOST_PIXELS);
+    const pixels = clamp(Math.ceil(area * scale ** 2), 1, MOST_PIXELS);
     const isSoft = scale > SHARP_ENOUGH * Math.min(state.scene.resolution, picture.naturalWidth / view.size[0]);
     const wanted = { about: layoutOf(state), picture: state.picture, box, pixels };
     detail.draw(isSoft && !showsFinished ? wanted : null);
