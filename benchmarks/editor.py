@@ -95,6 +95,9 @@ def measure(folder: Path, scratch: Path) -> None:
         for name, request in EDITS.items():
             shown, sharp = map(median, zip(*(page.edit(request(n)) for n in range(REPEATS)), strict=True))
             print(f"  {name:7}{shown:5.2f} s, {shown / stitch:.3f} of a stitch; sharp in {sharp:.2f} s")
+        start = time.perf_counter()
+        page.post("refine")
+        print(f"  the export's seams follow a pause by {time.perf_counter() - start:.2f} s")
         print(f"  100%   {median(page.zoom(middle) for middle in (0.25, 0.5, 0.75)):5.2f} s")
 
 

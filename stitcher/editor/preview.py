@@ -29,8 +29,11 @@ _QUALITY = 90
 
 def planned(
     alignment: Alignment, panorama: int, earlier: Sequence[Plan], opened: Sequence[Photo], progress: Progress
-) -> Plan:
-    """The plan that `render` would make, with as much as still holds of the `earlier` ones."""
+) -> tuple[Plan, bool]:
+    """The plan that `render` would make, with as much as still holds of the `earlier` ones.
+
+    Returns also whether it is only near that: for new masks, it keeps an earlier exposure and warp.
+    """
     members = [alignment.images[index] for index in alignment.members(panorama)]
 
     def shares(plan: Plan, *names: str) -> bool:
@@ -42,10 +45,10 @@ def planned(
         )
 
     if plan := next((plan for plan in earlier if shares(plan, "camera", "mask", "keep")), None):
-        return laid_out(plan, alignment, plan.options)
+        return laid_out(plan, alignment, plan.options), False
     if plan := next((plan for plan in earlier if shares(plan, "camera")), None):
-        return remasked(plan, alignment, progress)
-    return make_plan(alignment, panorama, RenderOptions(), opened, progress)
+        return remasked(plan, alignment, progress), True
+    return make_plan(alignment, panorama, RenderOptions(), opened, progress), False
 
 
 class Backdrop:

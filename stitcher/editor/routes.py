@@ -84,6 +84,7 @@ def _add_actions(app: bottle.Bottle, session: Session) -> None:
         "edit": session.edit,
         "undo": lambda _: session.undo(),
         "redo": lambda _: session.redo(),
+        "refine": lambda request: session.refine(request.get("revision", int)),
         "choose": lambda request: session.choose(request.get("panorama", int)),
         "save": lambda request: session.save(request.get("name", str), request.flag("replace")),
         "export": lambda request: session.start_export(request.get("name", str), request.flag("replace")),

@@ -59,7 +59,9 @@ class Shown:
     plan: Plan
     backdrop: Backdrop
     picture: int
-    """The revision at which the backdrop was painted."""
+    """A number that changes with the backdrop."""
+    is_rough: bool
+    """Whether its seams may differ from an export's, until `Session.refine` has run."""
 
 
 class Session:
@@ -109,6 +111,22 @@ class Session:
         with self._lock:
             self.shown = self._shown(self.shown.history, panorama)
 
+    def refine(self, revision: int) -> None:
+        """Replace a rough plan with the one that an export will use. It gives way to any other action."""
+        shown = self.at(revision)
+
+        def give_way(*_: object) -> None:
+            if self._lock.locked() or self.shown is not shown:
+                raise StaleError("the panorama has changed")
+
+        if shown.is_rough:
+            plan, _ = planned(shown.plan.alignment, shown.plan.panorama, [], self.photos.opened, give_way)
+            backdrop = Backdrop(plan, self.names, self.load)
+            with self._lock:
+                if self.shown is shown:
+                    self.shown = Shown(revision, shown.history, plan, backdrop, next(self._revisions), False)
+                    self._recent.appendleft(self.shown)
+
     def at(self, revision: int) -> Shown:
         """What is showing, which must be what the page has."""
         if (shown := self.shown).revision != revision:
@@ -151,17 +169,18 @@ class Session:
 
     def _shown(self, history: History, panorama: int) -> Shown:
         alignment, revision = history.current.alignment, next(self._revisions)
-        panorama = min(max(panorama, 0), len(alignment.panoramas) - 1)
+        panorama, earlier = min(max(panorama, 0), len(alignment.panoramas) - 1), list(self._recent)
         try:
-            plan = planned(
-                alignment, panorama, [old.plan for old in self._recent], self.photos.opened, self.activity
-            )
-            like = next((old for old in self._recent if old.backdrop.suits(plan)), None)
+            plans = [old.plan for old in earlier]
+            plan, is_rough = planned(alignment, panorama, plans, self.photos.opened, self.activity)
+            like = next((old for old in earlier if old.backdrop.suits(plan)), None)
             backdrop = like.backdrop if like else Backdrop(plan, self.names, self.load)
         finally:
             self.activity("", 0, 0)
-        self._recent.appendleft(Shown(revision, history, plan, backdrop, like.picture if like else revision))
-        return self._recent[0]
+        is_rough |= any(old.is_rough and old.plan.composition is plan.composition for old in earlier)
+        shown = Shown(revision, history, plan, backdrop, like.picture if like else revision, is_rough)
+        self._recent.appendleft(shown)
+        return shown
 
     def _keep_draft(self) -> None:
         """A draft that cannot be kept is told of, and stops no edit."""

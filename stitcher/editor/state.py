@@ -25,6 +25,7 @@ def state_of(session: Session) -> dict[str, object]:
     return {
         "revision": shown.revision,
         "picture": shown.picture,
+        "isRough": shown.is_rough,
         "scene": shown.backdrop.scene,
         "panorama": plan.panorama,
         "panoramas": [len(alignment.members(number)) for number in range(len(alignment.panoramas))],

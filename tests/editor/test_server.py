@@ -22,6 +22,7 @@ from stitcher.editor.server import MAX_REQUEST_BYTES, serving
 from stitcher.editor.session import ExistsError
 from stitcher.formats.project.record import Record
 from stitcher.model.options import AlignOptions
+from stitcher.rendering.output import paint_array
 from tests import tiles
 from tests.editor.scene import WALKER, saved_project
 
@@ -177,6 +178,16 @@ def test_erasing_takes_a_stroke_back_and_the_users_own_mask_stays(start, tmp_pat
     assert np.unique(removed).tolist() == [0, 128, 255]
     erased = do(session, "brush", brush="erase", **stroke).images[0].mask
     assert np.array_equal(erased, mask)
+
+
+def test_after_a_stroke_the_preview_is_refined_to_what_render_draws(start, sweep_folder):
+    session = start(sweep_folder)
+    do(session, "brush", brush="remove", path=[[0.33, 0.3], [0.35, 0.7]], radius=0.05)
+    alignment = do(session, "aim", view=[0, 0, 2])
+    assert session.shown.is_rough
+    session.refine(session.shown.revision)
+    assert not session.shown.is_rough
+    assert np.array_equal(paint_array(session.shown.plan), stitcher.render(alignment))
 
 
 def test_a_flat_scene_is_levelled_within_its_plane(start, tmp_path):

@@ -19,6 +19,7 @@ export function numbers(id, change) {
     }),
   );
   return (values) => {
+    if (String(values) === String(shown)) return; // someone may be typing
     shown = values;
     inputs.forEach((input, position) => (input.value = Number(values[position].toFixed(1))));
   };

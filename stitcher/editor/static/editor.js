@@ -4,7 +4,7 @@ import { Refusal, ask, askForPicture } from "./server.js";
 import { showProgress, tell } from "./notices.js";
 
 /** These leave each place of the picture where it is, so the next gesture need not wait for them. */
-const IN_PLACE = ["brush", "crop"];
+const IN_PLACE = ["brush", "crop", "state", "save", "export"];
 const POLL_MS = 300;
 
 /** A text that is the same for two states whose pictures have everything in the same place. */
@@ -20,7 +20,7 @@ export class Editor extends EventTarget {
 
   /** Whether the picture is about to move, so that a place on it means nothing. */
   get isMoving() {
-    return this.#waiting.some((body) => !IN_PLACE.includes(body?.kind));
+    return this.#waiting.some((action) => !IN_PLACE.includes(action));
   }
 
   /** Does an action and tells of a refusal. Resolves to whether it was done. */
@@ -41,7 +41,7 @@ export class Editor extends EventTarget {
 
   /** Does an action after those before it. It may reject with a Refusal. */
   do(path, body) {
-    this.#waiting.push(body);
+    this.#waiting.push(body?.kind ?? path);
     document.body.ariaBusy = true;
     const done = this.#queue.then(() => this.#run(path, body));
     this.#queue = done.catch(() => {});
@@ -54,7 +54,7 @@ export class Editor extends EventTarget {
       const activity = await ask("activity").catch(() => null);
       if (isRunning && activity) showProgress("working", activity.edit[0] || "Drawing", activity.edit);
     }, POLL_MS);
-    tell("");
+    if (body) tell("");
     try {
       await this.#take(await ask(path, body && { ...body, revision: this.state.revision }));
     } catch (error) {

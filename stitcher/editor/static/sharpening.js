@@ -3,10 +3,11 @@
 import { byId, clamp } from "../../report/static/common.js";
 import { layoutOf } from "./editor.js";
 import { tell } from "./notices.js";
-import { askForPicture, swapIn } from "./server.js";
+import { ask, askForPicture, swapIn } from "./server.js";
 
 /** The view must rest this long before its detail is painted. */
 const REST_MS = 120;
+const PAUSE_MS = 600;
 /** A picture that is enlarged by less than this looks sharp. */
 const SHARP_ENOUGH = 1.15;
 const MOST_PIXELS = 9_000_000;
@@ -55,7 +56,28 @@ class Overlay {
   }
 }
 
+/** After a stroke the seams are found quickly. Once the user pauses, they are found as an export will. */
+function refineAtRest(editor) {
+  let timer = 0;
+  async function refine() {
+    const mine = timer;
+    try {
+      await ask("refine", { revision: editor.state.revision });
+      await editor.try("state");
+    } catch (error) {
+      if (error.status !== 409) tell(error.message, "bad"); // it gave way to an action, which will ask anew
+    }
+    if (timer === mine) byId("viewer").ariaBusy = false;
+  }
+  editor.watch(({ isRough }) => {
+    clearTimeout(timer);
+    timer = isRough ? setTimeout(refine, PAUSE_MS) : 0;
+    byId("viewer").ariaBusy = isRough;
+  });
+}
+
 export function keepSharp(editor, tools) {
+  refineAtRest(editor);
   const { viewer } = tools;
   const [detail, finished] = ["detail", "finished"].map((id) => new Overlay(id, editor, viewer));
   viewer.addEventListener("draw", () => {
