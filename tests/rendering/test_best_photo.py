@@ -10,7 +10,7 @@ from stitcher import Plan
 from stitcher.model.masks import OVERLAID, USABLE
 from stitcher.model.options import RenderOptions
 from stitcher.rendering.output import paint_array
-from tests.rendering.views import RING, as_photos, planned, psnr, tripod
+from tests.rendering.views import PAIR, RING, as_photos, planned, psnr, tripod
 from tests.scenes import photograph, textured_sphere
 
 LAYOUTS = {
@@ -101,3 +101,29 @@ def test_a_stamp_is_drawn_where_no_other_photo_covers_it():
     changed = np.abs(marked.astype(int) - clean).max(axis=2) > 12
     assert not changed[:, : changed.shape[1] * 2 // 3].any()
     assert 500 < changed.sum() < 900
+
+
+def test_near_and_far_focus_give_a_picture_that_is_sharp_throughout():
+    cameras = tripod(PAIR)
+    sharp, far = shoot(0, cameras), np.clip((100 - np.arange(180)) / 20, 0, 1)[:, None, None]
+    focused = [
+        np.uint8(a * m + cv2.GaussianBlur(a, None, 2) * (1 - m)) for a in sharp for m in (far, 1 - far)
+    ]
+    clean, plan = drawn(as_photos(sharp), cameras)
+    mixed, _ = drawn(as_photos(focused), [camera for camera in cameras for _ in range(2)], like=plan)
+    third = len(clean) // 3
+    assert min(psnr(mixed[rows], clean[rows]) for rows in (np.s_[:third], np.s_[-third:])) > 38
+
+
+@pytest.mark.parametrize(("image", "x"), [(0, 220), (1, 20)])
+def test_a_photo_supplies_what_its_keep_mask_marks_even_if_it_is_the_worse(image, x):
+    cameras = tripod(PAIR)
+    photos = as_photos([cv2.blur(a, (7, 7)) if i == image else a for i, a in enumerate(shoot(0, cameras))])
+    spot = np.mgrid[x - 9 : x + 10, 81:100].reshape(2, -1).T
+    plain = planned(photos, cameras, RenderOptions())
+    assert (plain.owner(plain.to_panorama(image, spot)) != image).all()
+    keep = np.zeros((90, 120), bool)
+    keep[40:50, x // 2 - 5 : x // 2 + 5] = True
+    photos[image] = replace(photos[image], keep=keep)
+    plan = planned(photos, cameras, RenderOptions())
+    assert (plan.owner(plan.to_panorama(image, spot)) == image).all()

@@ -1,13 +1,30 @@
 """Hand-held photos: no step, no kink, and nobody cut or doubled."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
+import stitcher
+from stitcher import StitchWarning
 from stitcher.model.options import RenderOptions
+from stitcher.rendering.compose.warp import Sheet
 from stitcher.rendering.output import paint_array
 from tests.rendering import yard
-from tests.rendering.views import RING, SPHERE, as_photos, planned, psnr, render, spoiled, tripod, views
+from tests.rendering.views import (
+    PAIR,
+    RING,
+    SPHERE,
+    aligned,
+    as_photos,
+    planned,
+    psnr,
+    render,
+    spoiled,
+    tripod,
+    views,
+)
 from tests.scenes import cameras_at, textured_sphere
 
 SIZE = (560, 420)
@@ -154,3 +171,41 @@ def test_a_tear_that_remains_is_told_with_its_photos_and_its_place(seed):
     x, y, z = warning.direction
     assert abs(np.degrees(np.arctan2(x, z))) < 17
     assert y > 0.05
+
+
+def test_seam_alignment_closes_a_step_that_the_warp_leaves_alone():
+    cameras = tripod(PAIR, size=(960, 720), focal=650)
+    edges = [np.where(np.arange(720)[:, None] < 360 + offset, 50, 200) for offset in (-1, 1)]
+    images = [cv2.GaussianBlur(np.tile(edge, 960).astype(np.uint8), (0, 0), 1) for edge in edges]
+
+    def jump(plan):
+        edge = np.clip((paint_array(plan)[..., 1] - 90.0) / 70, 0, 1).sum(axis=0)
+        return np.abs(edge[12:] - edge[:-12]).max()
+
+    plan = stitcher.prepare(aligned(images, cameras))
+    assert not any(warp.smooth.any() for warp in plan.composition.warps)
+    assert jump(plan) < 0.5
+    assert jump(stitcher.prepare(plan.alignment, warp="off")) > 1.5
+
+
+def test_a_warp_that_does_worse_than_none_is_not_made(monkeypatch):
+    cameras = held((-18, 18), size=(400, 300))
+    alignment = aligned([yard.shoot(camera) for camera in cameras], cameras)
+    assert all(warp.smooth.any() for warp in stitcher.prepare(alignment).composition.warps)
+    fitted = Sheet.layer
+    monkeypatch.setattr(Sheet, "layer", lambda sheet: replace(layer := fitted(sheet), shift=-layer.shift))
+    assert not any(warp.smooth.any() for warp in stitcher.prepare(alignment).composition.warps)
+
+
+def test_someone_who_fills_the_overlap_is_cut_and_that_is_told_with_the_place():
+    cameras = tripod([(-30, 0), (30, 0)], size=(400, 300), focal=280)
+    images = views(cameras)
+    cv2.ellipse(images[0], (370, 200), (70, 22), 0, 0, 360, (20, 20, 30), -1)
+    with pytest.warns(StitchWarning, match=r"a seam cuts someone .* near pixel \(\d+, \d+\)"):
+        plan = stitcher.prepare(aligned(images, cameras))
+    (warning,) = plan.warnings
+    assert (warning.code, warning.photos) == ("cut", (0, 1))
+    assert plan.to_photo(0, plan.canvas.locate(np.array([warning.direction])))[0, 1] == pytest.approx(
+        200, abs=15
+    )
+    assert plan.reframed(frame=(0.1, 0.1, 0.9, 0.4)).warnings == ()

@@ -79,7 +79,7 @@ def compose(
     layers = list(in_threads(inputs.unwarped, range(len(sources))))
     ranking = rank_photos(preview, layers)
     if is_warped:
-        layers = warp_overlaps(preview, layers, find_neighbours(preview, layers, ranking))
+        layers = warp_overlaps(layers, find_neighbours(preview, layers, ranking))
     return _with_seams(inputs, layers, ranking, progress)
 
 
@@ -110,5 +110,5 @@ def _with_seams(
         ],
         shares={index: share.rolling_off(preview, mosaic.roll_off) for index, share in shares.items()},
         mosaic=mosaic,
-        tears=find_tears(aligned, torn),
+        tears=find_tears(aligned, labels, torn),
     )

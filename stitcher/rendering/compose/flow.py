@@ -96,6 +96,12 @@ class Overlap:
         textured = shared & (variance.max(axis=0) > _TEXTURED**2)
         return float(np.sum(textured & (correlation < _UNRELATED)) / max(textured.sum(), 1))
 
+    def mismatch(self) -> float:
+        """Return 1 less the mean correlation of the textured cells."""
+        _, variance, correlation, shared = self._cells()
+        textured = shared & (variance.max(axis=0) > _TEXTURED**2)
+        return float(np.sum((1 - correlation) * textured) / max(textured.sum(), 1))
+
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The first picture, softened; then each cell's two variances, correlation and being shared."""
         first, second = (cv2.GaussianBlur(cv2.pyrDown(g).astype(np.float32), (3, 3), 0) for g in self.greys)

@@ -21,6 +21,8 @@ DETAIL = 2
 
 _WINDOW_RIM = _KEPT_RIM = 2  # preview pixels
 _WHITE = 238  # a sky that is this bright has lost its clouds to the camera's curve
+# A dark coat before dark paving differs by few levels, and is as plain to see as a light one before a wall.
+_AS_SEEN = np.rint(255 * np.log1p(np.arange(256) / 60) / np.log1p(255 / 60)).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,19 +96,18 @@ class Layer:
 
     @cached_property
     def compared(self) -> np.ndarray:
-        """(H, W, 3) uint8: `rgb` with no burnt-out area raised to white, which would look like a thing."""
+        """(H, W, 3) uint8: `rgb` as the eye weighs it. No burnt-out area is raised, lest it seem a thing."""
         is_raised = self.thumbnail.burnt is not None and self.evening.min() < 1
-        return cv2.convertScaleAbs(
-            amplify(self.levels, self.evening, self.shoulder) if is_raised else self.rgb
-        )
+        rgb = amplify(self.levels, self.evening, self.shoulder) if is_raised else self.rgb
+        return cv2.LUT(cv2.convertScaleAbs(rgb), _AS_SEEN)
 
     @cached_property
     def ceiling(self) -> np.ndarray:
-        """(H, W, 3) uint8: the evened level at which a colour is clipped, and 255 where it is not."""
+        """(H, W, 3) uint8: the `compared` level at which a colour is clipped, and 255 where it is not."""
         if not self.thumbnail.is_clipped:
             return np.full(self.evening.shape, 255, np.uint8)
         level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
-        return np.maximum(level, (self.levels < NEARLY_CLIPPED) * np.uint8(255))
+        return np.maximum(cv2.LUT(level, _AS_SEEN), (self.levels < NEARLY_CLIPPED) * np.uint8(255))
 
     @cached_property
     def detail(self) -> np.ndarray:

@@ -8,6 +8,9 @@ from itertools import product
 import cv2
 import numpy as np
 
+PLAINLY = 32
+"""Levels, in some colour, by which two photos differ where a seam would plainly cut something."""
+
 _UNLIKE = 14  # levels, in some colour, outside all that the other photo has within a pixel
 _MOST_LIGHT = 24  # levels: what flare, a passing cloud or a camera's curve leave after the evening out
 _LIGHT_STEP, _LIGHT_SPAN = 4, 13  # preview pixels, and steps: wider than twice most people
@@ -78,6 +81,12 @@ def find_movers(new: np.ndarray, old: np.ndarray, overlap: np.ndarray) -> list[n
     return sorted(
         (o for o in outlines if cv2.contourArea(o) >= _LEAST_AREA), key=cv2.contourArea, reverse=True
     )
+
+
+def interiors(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """Return a mask of where two uint8 pictures differ plainly, and in the same way, all round a pixel."""
+    brighter, darker = (cv2.erode(cv2.subtract(a, b), _NEIGHBOURS) for a, b in ((new, old), (old, new)))
+    return cv2.inRange(cv2.max(brighter, darker), np.zeros(3), np.full(3, PLAINLY / 2)) == 0
 
 
 def filled(outlines: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from stitcher.parallel import in_threads
-from stitcher.rendering.canvas import Canvas, Window
+from stitcher.rendering.canvas import Window
 from stitcher.rendering.compose.flow import Matches, Overlap
 from stitcher.rendering.compose.layers import Layer
 from stitcher.rendering.compose.seams import Pair
@@ -23,11 +23,40 @@ _PASSES = 4  # at most. Each measures the flow that the last one left
 _SETTLED = 4.0  # a pass that moved a photo less than this has left nothing new to find
 _MENDABLE = 1.0  # a smaller mismatch is left to the mending of the seam
 _TOLERANCES = (16.0, 4.0, 1.0)  # the gap that halves a match's weight, in each round of a pass
+_WORSE = 0.01  # in mean correlation
 _FEW = 8  # matches: fewer may be wrong, or someone walking
 
 
-def warp_overlaps(preview: Canvas, layers: Sequence[Layer], neighbours: dict[Pair, Window]) -> list[Layer]:
-    """The layers, with shifts that bring the `neighbours` into agreement round their likely seams."""
+def warp_overlaps(layers: Sequence[Layer], neighbours: dict[Pair, Window]) -> list[Layer]:
+    """The layers, with shifts that bring the `neighbours` into agreement round their likely seams.
+
+    A pair that the warp leaves less alike than it was is not pulled together at all.
+    """
+    warped, pulled = _warp(layers, neighbours, list(neighbours))
+    harmed = [
+        pair
+        for pair, bad in zip(
+            pulled, in_threads(partial(_is_harmed, layers, warped, neighbours), pulled), strict=True
+        )
+        if bad
+    ]
+    return _warp(layers, neighbours, [p for p in pulled if p not in harmed])[0] if harmed else warped
+
+
+def _is_harmed(
+    before: Sequence[Layer], after: Sequence[Layer], seams: dict[Pair, Window], pair: Pair
+) -> bool:
+    old, new = (Overlap.of(layers[pair[0]], layers[pair[1]], seams[pair]) for layers in (before, after))
+    if old is None or new is None:
+        return False
+    return new.mismatch() > old.mismatch() + _WORSE
+
+
+def _warp(
+    layers: Sequence[Layer], neighbours: dict[Pair, Window], pairs: list[Pair]
+) -> tuple[list[Layer], list[Pair]]:
+    """Pull together those of the `pairs` that disagree, and return the layers and those pairs."""
+    pulling: set[Pair] = set()
     warped = list(layers)
     sheets: dict[int, Sheet] = {}
     found: dict[Pair, Matches] = {}
@@ -43,13 +72,13 @@ def warp_overlaps(preview: Canvas, layers: Sequence[Layer], neighbours: dict[Pai
         overlap = overlap_of(pair)
         return None if overlap is None else overlap.matches(search=False)
 
-    pairs = list(neighbours)
     for _ in range(_PASSES):
         fresh = _measured(search, pairs)
         pulled = sorted({index for pair, matches in fresh.items() if _pulls(matches) for index in pair})
         if not pulled:
             break
         found |= fresh
+        pulling |= {pair for pair, matches in fresh.items() if _pulls(matches)}
         # What agrees already must go on agreeing.
         found |= _measured(
             keep, [pair for pair in neighbours if pair not in found and set(pair) & set(pulled)]
@@ -60,11 +89,13 @@ def warp_overlaps(preview: Canvas, layers: Sequence[Layer], neighbours: dict[Pai
         for index in pulled:
             warped[index] = sheets[index].layer()
         pairs = [pair for pair in fresh if moved & set(pair) and _pulls(fresh[pair])]
-    return warped
+    return warped, sorted(pulling)
 
 
 def _measured(measure: Callable[[Pair], Matches | None], pairs: Sequence[Pair]) -> dict[Pair, Matches]:
-    return {pair: matches for pair, matches in zip(pairs, in_threads(measure, pairs), strict=True) if matches}
+    """Measure each pair, and leave out those that give no match."""
+    found = zip(pairs, in_threads(measure, pairs), strict=True)
+    return {pair: matches for pair, matches in found if matches is not None and len(matches.places)}
 
 
 def _pulls(matches: Matches) -> bool:

@@ -29,9 +29,11 @@ _PATCH = 12  # samples a side
 _TORN = 0.6  # a correlation
 # The standard deviation in grey levels from which a tear shows: in grass or leaves, and on an edge.
 _PLAIN, _COHERENCE = (22.0, 10.0), (0.4, 0.7)
+_GLARE = (180, 240), (1, 0.5)  # by Weber's law, a step in snow shows half as much as one in a middle tone
 _STIFFNESS = 0.02  # the pull toward no shift, beside a clear edge's weight of 1
 
 _OFFSETS = np.mgrid[:_PATCH, :_PATCH].reshape(2, -1)[::-1].astype(np.float32) - (_PATCH - 1) / 2
+_MIDDLE = np.abs(_OFFSETS).max(axis=0) < 4  # what lies right beside the seam
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,15 @@ class _Probe:
     """(N, 2, 1) in the photo."""
     jacobian: np.ndarray
     """(N, 2, 2): photo pixels for each preview pixel."""
+    visibility: np.ndarray
+    """(N,): how much of the photo's contrast the eye sees there, once it is evened out."""
 
     @classmethod
     def at(cls, layer: Layer, points: np.ndarray) -> "_Probe":
         pixels, slopes = layer.locate(points, shifted=True)
-        return cls(layer, pixels[..., None].astype(np.float32), slopes)
+        x, y = layer.in_window(points).T
+        visibility = np.interp(layer.compared[y, x, 1], *_GLARE)
+        return cls(layer, pixels[..., None].astype(np.float32), slopes, visibility)
 
     def patches(self, pitch: float, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Grey samples (N, P²) round the points moved by `shift` (N, 2), and which lie on the photo."""
@@ -81,9 +87,13 @@ def align_seams(
 
     def measure(second: int) -> None:
         chosen = pairs[:, 1] == second
+        x, y = np.floor(points[chosen, :, None] + _OFFSETS).astype(int).swapaxes(0, 1)
+        x = x % preview.width if preview.wraps else x.clip(0, preview.width - 1)
         firsts = [_Probe.at(layers[a], own) for (a, b), own in seams.items() if b == second]
         mismatch[chosen], weight[chosen], torn[chosen] = _track(
-            firsts, _Probe.at(layers[second], points[chosen])
+            firsts,
+            _Probe.at(layers[second], points[chosen]),
+            labels[y.clip(0, preview.height - 1), x] == second,
         )
 
     def bend(index: int) -> Layer:
@@ -109,11 +119,14 @@ def _spaced(layers: Sequence[Layer], seam: np.ndarray) -> np.ndarray:
     return points[np.all(on_both, axis=0)]
 
 
-def _track(firsts: Sequence[_Probe], second: _Probe) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _track(
+    firsts: Sequence[_Probe], second: _Probe, of_second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """How far on (N, 2) the second photo shows what the first ones do, its weight (N, 2, 2), and the tears.
 
     The weight is the patch's structure tensor, scaled: an edge fixes only the shift across it.
-    A point is torn if either photo has something plain there, and no small shift makes the other show it.
+    A point is torn if something plain reaches the seam on the side that is drawn, and no small shift makes
+    the other photo show it. `of_second` (N, P²) tells which samples of each patch are drawn from the second.
     """
     shift = np.zeros((len(second.pixels), 2), np.float32)
     torn = np.ones(len(shift), bool)
@@ -138,7 +151,12 @@ def _track(firsts: Sequence[_Probe], second: _Probe) -> tuple[np.ndarray, np.nda
         if pitch == 1:
             (xx, xy), (_, yy) = np.moveaxis(tensor, 0, 2)
             plain = np.interp(np.hypot(xx - yy, 2 * xy) / (xx + yy + 1e-9), _COHERENCE, _PLAIN)
-            torn = (correlation < _TORN) & (np.maximum(contrast, other_contrast) > _PATCH * plain)
+            shown = (template, contrast, ~of_second), (patches, other_contrast, of_second)
+            spreads = [
+                _standardised(a, side & _MIDDLE)[1] * b / np.sqrt((side & _MIDDLE).sum(axis=1) + 1)
+                for a, b, side in shown
+            ]
+            torn = (correlation < _TORN) & (np.maximum(*spreads) * second.visibility > plain)
 
     length = np.linalg.norm(shift, axis=1)
     trust = np.interp(correlation, [0.8, 0.95], [0, 1]) * (length < _LARGEST_MISMATCH)

@@ -14,7 +14,7 @@ from stitcher.parallel import Progress, in_threads
 from stitcher.rendering.canvas import Canvas, Window
 from stitcher.rendering.compose.cuts import divide
 from stitcher.rendering.compose.layers import Layer
-from stitcher.rendering.compose.movers import doubles, filled, find_movers, on_the_edge, relit
+from stitcher.rendering.compose.movers import doubles, filled, find_movers, interiors, on_the_edge, relit
 from stitcher.rendering.compose.quality import Ranking, compare_clipping
 
 Pair = tuple[int, int]
@@ -25,13 +25,14 @@ SAFE_MARGIN = 1.5
 
 _FRINGE = -1.5  # a preview pixel centred this far outside a photo may still show some of it at full size
 _LENGTH_COST = 2.0  # in grey levels, like the differences
-_OFF_CENTRE_COST = 12.0
+_OFF_CENTRE_COST = 8.0
 _LEAST_SEAM = 30  # preview pixels: photos with less in common only touch at a corner
 _BEYOND = 4  # preview pixels round an overlap
 _GLARING = np.float32(
     20
 )  # beyond this a difference costs its square: one broken pole is worse than much grass
 _MOVER_COST = np.float32(40)  # within a thing that moved, however like its background it is
+_CUTTING_COST = np.float32(150)  # through the middle of a thing. In a crowd, the way along outlines is long
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,10 @@ class _Side:
     radius: np.ndarray
     margin: np.ndarray
     kept: np.ndarray
+
+    @classmethod
+    def of(cls, layer: Layer) -> "_Side":
+        return cls(layer.compared, layer.ceiling, layer.radius, layer.margin, layer.kept.view(np.uint8))
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return iter((self.rgb, self.ceiling, self.radius, self.margin, self.kept))
@@ -62,7 +67,7 @@ def find_seams(preview: Canvas, layers: Sequence[Layer], ranking: Ranking, progr
         np.zeros(shape, np.uint8),
     )
     sides = in_threads(
-        lambda c: _Side(c.compared, c.ceiling, c.radius, c.margin, c.kept.view(np.uint8)),
+        _Side.of,
         layers,
     )
     for index, (layer, side) in enumerate(zip(layers, sides, strict=True)):
@@ -106,6 +111,7 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
         cv2.transform(cv2.absdiff(new.rgb, own), np.full((1, 3), 1 / 3)) * overlap for own in (old.rgb, alike)
     )
     cost = _widened(in_tone + in_detail * (in_detail / _GLARING) + _MOVER_COST * moved)
+    cost += _CUTTING_COST * (interiors(new.rgb, alike) & overlap)
     cost = np.where(overlap, cost, _widened(cost, _BEYOND))  # or, once reduced, its edge would seem cheap
     cost += _OFF_CENTRE_COST * np.minimum(np.abs(new.radius - old.radius), 1) + _LENGTH_COST
     cost *= in_new | in_old

@@ -54,7 +54,7 @@ class Mesh:
         columns, rows = (self._cells + 3).tolist()
         knots = np.indices((rows, columns)).reshape(2, -1)[::-1].T.clip(1, self._cells + 1) - 1
         near = np.unique(np.rint(2 * self._in_cells(matched)) @ [1, 1j]) / 2
-        distance = np.abs((knots @ [1, 1j])[:, None] - near).min(axis=1)
+        distance = np.abs((knots @ [1, 1j])[:, None] - near).min(axis=1, initial=np.hypot(columns, rows))
         return _elasticity(columns, rows) + np.diag(np.tile(_STRAYING * (1 + (distance / _FADE) ** 8), 2))
 
 
