@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Protocol
 
 import cv2
@@ -31,6 +32,14 @@ class Frame(Protocol):
 def reduction_for(frame: Frame, pixels: int) -> float:
     """The reduction that leaves a frame so many pixels."""
     return math.sqrt(frame.photo.width * frame.photo.height / pixels)
+
+
+def above_black(raster: Raster, black: np.ndarray) -> Raster:
+    """Return the raster with the levels `black` (3,), from 0 to 1, brought down to zero. White stays."""
+    if not black.any():
+        return raster
+    matrix = np.column_stack([np.eye(3), -black * np.iinfo(raster.rgb.dtype).max]) / (1 - black[:, None])
+    return replace(raster, rgb=cv2.transform(raster.rgb, matrix))
 
 
 def fractions(pixels: np.ndarray) -> np.ndarray:

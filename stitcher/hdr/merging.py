@@ -15,6 +15,7 @@ from stitcher.hdr import ghosts
 from stitcher.hdr.frames import (
     NEIGHBOURS,
     Frame,
+    above_black,
     fractions,
     greatest,
     reduction_for,
@@ -59,13 +60,15 @@ class Bracket:
         frames = self.study.frames
         view = middle(frames)
         most_reduction = min(most_reduction, reduction_for(view, ghosts.PIXELS // 2))
-        like = view.read(most_reduction)
+        like = above_black(view.read(most_reduction), self.study.black)
         exposures = np.cumsum([0, *map(self.response.step, self.study.steps)])
         merged = np.empty(like.rgb.shape, np.uint16)
         for index, (frame, exposure) in enumerate(zip(frames, exposures.tolist(), strict=True)):
             rgb = like.rgb
             if frame is not view:
-                rgb = seen_from(view.camera, like, frame.camera, frame.read(most_reduction))
+                rgb = seen_from(
+                    view.camera, like, frame.camera, above_black(frame.read(most_reduction), self.study.black)
+                )
             small = fractions(reduced(rgb, ghosts.PIXELS)) / self.white
             light = partial(
                 _look_up, (self.response.light(self.white * _BYTES) - exposure).astype(np.float32)

@@ -12,6 +12,7 @@ import numpy as np
 from stitcher.hdr.frames import (
     NEIGHBOURS,
     Frame,
+    above_black,
     fractions,
     greatest,
     reduction_for,
@@ -27,6 +28,8 @@ AnyFrame = TypeVar("AnyFrame", bound=Frame, covariant=True)
 _PIXELS = 40_000
 _EMPTY = 0.1  # a frame with no higher value has nothing that the next one clips, and may be out of place
 _CLIPPED, _GLINT = 0.96, 5
+_RISE = 1.15  # of a value that holds light, over two steps of even a third of a stop
+_FOG = 4 / 255, 32 / 255  # a lower black is within the noise that is allowed for, and a higher one is a scene
 _MASK_SIDE = 512
 _SLACK = 0.002  # of the longer side: a strip that a frame may miss, and fill from its edge
 
@@ -41,6 +44,8 @@ class Study(Generic[AnyFrame]):
     highest: float
     clipped: np.ndarray
     """A small boolean picture of where even the darkest frame is clipped, glints aside."""
+    black: np.ndarray
+    """(3,): what each colour stores for no light at all. The other values here are counted from it."""
 
 
 def study_all(groups: Sequence[Sequence[AnyFrame]]) -> list[Study[AnyFrame]]:
@@ -68,6 +73,8 @@ def shared_area(frames: Sequence[Frame]) -> np.ndarray | None:
 
 def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
     rasters = {frame: frame.read(reduction_for(frame, _PIXELS)) for frame in given}
+    black = _black([fractions(raster.rgb) for raster in rasters.values()])
+    rasters = {frame: above_black(raster, black) for frame, raster in rasters.items()}
     values = {frame: fractions(raster.rgb) for frame, raster in rasters.items()}
     *darker, brightest = sorted(given, key=lambda frame: sum(cv2.mean(values[frame])))
     least = _EMPTY * values[brightest].max()
@@ -87,7 +94,18 @@ def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
     highest = float(values[brightest].max())
     white = (greatest(pictures[0]) > _CLIPPED).view(np.uint8)
     clipped = cv2.morphologyEx(white, cv2.MORPH_OPEN, np.ones((_GLINT, _GLINT), np.uint8))
-    return Study(frames, steps, medians, highest, cv2.dilate(clipped, NEIGHBOURS).view(bool))
+    return Study(frames, steps, medians, highest, cv2.dilate(clipped, NEIGHBOURS).view(bool), black)
+
+
+def _black(pictures: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the level at which the darkest frames' shadows stay while their lights rise, as film's do."""
+    if len(pictures) < 3:
+        return np.zeros(3)
+    darkest, _, third = (picture.reshape(-1, 3)[::3] for picture in sorted(pictures, key=np.mean)[:3])
+    lower, higher = (np.quantile(picture, (0.25, 0.9, 0.99, 0.999), axis=0) for picture in (darkest, third))
+    floor, rises = lower[0], higher.mean(axis=1) > _RISE * lower.mean(axis=1)
+    is_stuck = rises.any() and not rises[0]
+    return floor if is_stuck and _FOG[0] < floor.mean() < _FOG[1] else np.zeros(3)
 
 
 def _stated_step(darker: Frame, brighter: Frame) -> float | None:

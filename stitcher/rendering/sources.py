@@ -1,8 +1,7 @@
 """Photos decoded for sampling: in the panorama's colours, and with no more detail than the canvas holds."""
 
 import math
-import threading
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -127,25 +126,6 @@ def _check_lens(source: Source) -> None:
     errors = np.abs(source.camera.pixels(source.camera.bearings(pixels)) - pixels).max(axis=1)
     if not (errors < 1).any():
         raise InputError(f"{source.photo.name}: its camera's distortion folds the photo over")
-
-
-class DecodedPhotos:
-    """A `Load` that keeps the photos that were last used, for painting the same ones again and again."""
-
-    def __init__(self, most_bytes: int) -> None:
-        self._most_bytes, self._lock = most_bytes, threading.Lock()
-        self._kept: OrderedDict[tuple[Source, float], Raster] = OrderedDict()
-
-    def __call__(self, source: Source, canvas: Canvas) -> Raster:
-        key = source, source.scale_for(canvas)
-        with self._lock:
-            raster = self._kept.pop(key, None)
-        raster = raster or source.read(1 / key[1])
-        with self._lock:
-            self._kept[key] = raster
-            while sum(kept.rgb.nbytes for kept in self._kept.values()) > self._most_bytes:
-                self._kept.popitem(last=False)
-        return source.filtered(raster, canvas)
 
 
 def _quick_scale(most_reduction: float) -> float:

@@ -14,7 +14,7 @@ from stitcher.model.masks import UNUSED, USABLE
 from stitcher.rendering.canvas import Window
 from stitcher.rendering.output import paint_array
 from stitcher.rendering.plan import remasked
-from stitcher.rendering.sources import DecodedPhotos, Source
+from stitcher.rendering.sources import Source
 from tests.rendering import yard
 from tests.rendering.views import PAIR, RING, SPHERE, aligned, psnr, spoiled, tripod, views
 from tests.scenes import cameras_at
@@ -136,7 +136,7 @@ def test_a_new_frame_or_new_masks_read_no_other_photo(monkeypatch):
 
 def test_a_window_is_that_part_of_the_picture():
     _, plan = hand_held()
-    part = paint_array(plan, window=Window(201, 77, 430, 190), load=DecodedPhotos(1 << 20))
+    part = paint_array(plan, window=Window(201, 77, 430, 190))
     assert np.array_equal(part, paint_array(plan)[77:190, 201:430])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Canvas, Window
-from stitcher.rendering.compose.exposure import compression
+from stitcher.rendering.compose.exposure import amplify, compression
 from stitcher.rendering.compose.layers import DETAIL, Layer
 
 _CELL = 8  # preview pixels a side: wide enough that two photos with parallax have much the same in it
@@ -20,6 +20,7 @@ _LEAST_CELLS = 12
 _LEAST_CONTRAST = 3.0  # grey levels: in a plainer cell, the fine detail is noise
 _SHARPER = np.log(1.4)  # resampling and a lens's soft edge stay below this
 _IN_FOCUS, _FOCUS_SPAN = np.log(1.8), 5  # in most cells of such a square. A lens's soft corner stays below
+_SAME_LIGHT = np.log(1.2)
 _LARGER = np.log(1.4)  # in pixels to the degree
 _CLIPPING_SPAN = 7  # preview pixels: a glint is not worth a seam round it
 _CLIPPING_LOSS = 4.0  # grey levels, on average over that span
@@ -35,6 +36,8 @@ class _Texture:
     """At a scale that shake hardly touches. Zero in a cell that is not wholly on the photo."""
     sharpness: np.ndarray
     """(H, W, 8): the logarithm of the detail at two scales in four directions, evened out."""
+    level: np.ndarray
+    """The logarithm of the mean, evened out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,8 @@ def rank_photos(preview: Canvas, layers: Sequence[Layer]) -> Ranking:
         contrast = grid.read(second.contrast, second.cells, first.cells)
         if np.count_nonzero(contrast * first.contrast) < _LEAST_CELLS:
             continue
-        second = _Texture(first.cells, contrast, grid.read(second.sharpness, second.cells, first.cells))
+        rest = (grid.read(values, second.cells, first.cells) for values in (second.sharpness, second.level))
+        second = _Texture(first.cells, contrast, *rest)
         if abs(sharper := _sharper(first, second)) > _SHARPER:
             overall[a, b], overall[b, a] = np.sign(sharper), -np.sign(sharper)
         if ((focus := _in_focus(first, second)) * (overall[a, b] != focus)).any():
@@ -97,7 +101,10 @@ def _texture(layer: Layer) -> _Texture:
     gain = cv2.copyMakeBorder(layer.evening[..., 1], *border, cv2.BORDER_REPLICATE)
     gain, level = gain[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL], means(small)
     slope = gain / (1 + compression(gain, layer.shoulder) * level) ** 2  # of `amplify`
-    return _Texture(cells, contrast * (inside == 1), np.log(np.dstack(fine) * slope[..., None] + 0.1))
+    sharpness = np.log(np.dstack(fine) * slope[..., None] + 0.1)
+    return _Texture(
+        cells, contrast * (inside == 1), sharpness, np.log(amplify(level, gain, layer.shoulder) + 10)
+    )
 
 
 def _curvature(grey: np.ndarray, dy: int, dx: int) -> np.ndarray:
@@ -121,12 +128,14 @@ def _sharper(a: _Texture, b: _Texture) -> float:
 def _in_focus(a: _Texture, b: _Texture) -> np.ndarray:
     """Return 1 for the cells that only `a` has in focus, and -1 for those that only `b` has.
 
-    Blur takes fine detail and leaves the broad. Something that stands in only one photo brings both.
+    Blur takes fine detail and leaves the broad. Something that stands in only one photo brings both, and a
+    shadow changes the mean.
     """
     shared = a.contrast * b.contrast > 0
+    is_alike = shared & (np.abs(a.level - b.level) < _SAME_LIGHT)
     gaps = (a.sharpness - b.sharpness)[..., len(_DIRECTIONS) :].mean(axis=2)
     excess = gaps - np.log((a.contrast + 1) / (b.contrast + 1))
-    votes = np.sign(gaps) * (shared & (np.abs(gaps) > _IN_FOCUS) & (excess * np.sign(gaps) > _IN_FOCUS / 2))
+    votes = np.sign(gaps) * (is_alike & (np.abs(gaps) > _IN_FOCUS) & (excess * np.sign(gaps) > _IN_FOCUS / 2))
     if np.count_nonzero(votes) < _LEAST_CELLS:
         return np.zeros(votes.shape, np.int8)
     balance, count = (

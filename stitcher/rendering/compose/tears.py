@@ -18,7 +18,7 @@ from stitcher.rendering.sources import Source
 
 # The torn length of a seam, as a share of a photo's side. A seam that passes close by someone who moved
 # seems torn for a stretch, so a short tear counts only where much of the overlap differs too.
-_SHORT_TEAR, _LONG_TEAR = 0.12, 0.4
+_SHORT_TEAR, _LONG_TEAR = 0.15, 0.4
 _MUCH_OF_THE_OVERLAP = 0.3
 
 # A thing is cut where the photos differ plainly on both sides of a seam. On its outline, only on one.

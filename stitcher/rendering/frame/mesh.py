@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stitcher.parallel import one_blas_thread
 from stitcher.rendering.splines import spline_taps
 
 Values = np.ndarray | float
@@ -36,16 +37,32 @@ class Mesh:
 
     def solve(self, groups: Sequence["Equations"]) -> np.ndarray:
         """Return the coefficients that fit all the equations best."""
-        size = 2 * len(self.knots)
-        normal, right = np.zeros(size * size), np.zeros(size)
-        for group in groups:
+        from scipy.linalg import solveh_banded
+
+        order = self._order()
+        size, unknowns = (
+            2 * len(order),
+            [np.hstack([2 * order[g.indices], 2 * order[g.indices] + 1]) for g in groups],
+        )
+        upper, right = (
+            np.zeros((max(np.ptp(some, axis=1).max() for some in unknowns) + 1, size)),
+            np.zeros(size),
+        )
+        for group, some in zip(groups, unknowns, strict=True):
             rows, targets = np.stack(group.rows, axis=1), np.stack(group.targets, axis=1)
-            unknowns = np.hstack([2 * group.indices, 2 * group.indices + 1])
-            np.add.at(
-                normal, (unknowns[..., None] * size + unknowns[:, None]).ravel(), (rows.mT @ rows).ravel()
-            )
-            np.add.at(right, unknowns.ravel(), (targets[:, None] @ rows).ravel())
-        return np.linalg.solve(normal.reshape(size, size), right).reshape(-1, 2)
+            above = some[:, None] - some[..., None]  # how far each product lies above the diagonal
+            places = (len(upper) - 1 - above) * size + some[:, None]
+            np.add.at(upper.reshape(-1), places[above >= 0], (rows.mT @ rows)[above >= 0])
+            np.add.at(right, some.ravel(), (targets[:, None] @ rows).ravel())
+        with one_blas_thread():  # SciPy brings a BLAS of its own
+            return solveh_banded(upper, right, check_finite=False).reshape(-1, 2)[order]
+
+    def _order(self) -> np.ndarray:
+        """Give neighbouring coefficients near numbers, which makes the normal matrix banded."""
+        (rows, columns), (y, x) = self.shape, np.indices(self.shape).reshape(2, -1)
+        if self.wraps:  # the two halves of the ring take turns
+            return np.minimum(2 * x, 2 * (columns - x) - 1) * rows + y
+        return x * rows + y if columns > rows else y * columns + x
 
 
 @dataclass(frozen=True, eq=False)
