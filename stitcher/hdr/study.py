@@ -99,13 +99,16 @@ def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
 
 def _black(pictures: Sequence[np.ndarray]) -> np.ndarray:
     """Return the level at which the darkest frames' shadows stay while their lights rise, as film's do."""
-    if len(pictures) < 3:
-        return np.zeros(3)
-    darkest, _, third = (picture.reshape(-1, 3)[::3] for picture in sorted(pictures, key=np.mean)[:3])
-    lower, higher = (np.quantile(picture, (0.25, 0.9, 0.99, 0.999), axis=0) for picture in (darkest, third))
-    floor, rises = lower[0], higher.mean(axis=1) > _RISE * lower.mean(axis=1)
-    is_stuck = rises.any() and not rises[0]
-    return floor if is_stuck and _FOG[0] < floor.mean() < _FOG[1] else np.zeros(3)
+    levels = np.array(
+        [np.quantile(picture[::2, ::2], (0.25, 0.9, 0.99, 0.999), axis=(0, 1)) for picture in pictures]
+    )
+    greys = levels.mean(axis=2)
+    stuck = greys[:, 0] <= _RISE * greys[:, 0].min()
+    floor, rises = (
+        np.median(levels[stuck, 0], axis=0),
+        greys[stuck].max(axis=0) > _RISE**2 * greys[stuck].min(axis=0),
+    )
+    return floor if stuck.sum() >= 3 and rises.any() and _FOG[0] < floor.mean() < _FOG[1] else np.zeros(3)
 
 
 def _stated_step(darker: Frame, brighter: Frame) -> float | None:

@@ -203,7 +203,10 @@ def test_a_small_sun_keeps_its_power_in_a_reduced_exr(tmp_path):
 
 
 def test_the_fog_of_film_is_not_taken_for_light(light, tmp_path):
-    values = [np.clip(light / np.median(light) * 2.0**stops, 0, 1) ** (1 / 2.2) for stops in range(-16, 3, 2)]
+    values = [
+        np.clip(light / np.median(light) * 2.0**stops - 0.002, 0, 1) ** (1 / 2.2)
+        for stops in range(-16, 3, 2)
+    ]
     clear, fogged = ([np.rint(fog + (255 - fog) * v).astype(np.uint8) for v in values] for fog in (0, 16))
     errors = stops_off(*(as_light(one_view(frames), tmp_path)[0] for frames in (fogged, clear)))
     assert np.quantile(errors, 0.9) < 0.15
