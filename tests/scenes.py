@@ -91,3 +91,29 @@ def aimed(lens, angles, wobble=2.0, seed=0):
     return [
         replace(lens, world_from_camera=rotation(*random.normal((*aim, 0)[:3], wobble))) for aim in angles
     ]
+
+
+@cache
+def built_sphere(seed=0, width=2048):
+    """A square hall whose four walls are hung with panels, so that its edges are level or upright."""
+    random, side = np.random.default_rng(seed), 700
+    walls = cv2.resize(textured_sphere(seed), (4 * side, 2 * side)) // 2 + 60
+    for x, y in (random.random((260, 2)) * walls.shape[1::-1]).astype(int).tolist():
+        across, high = random.integers(15, 70), random.integers(60, 220)
+        panel = walls[y : y + high, x : x + across]
+        panel[:] = panel // 2 + random.integers(0, 128, 3)
+    turn, up = np.meshgrid(np.arange(width) + 0.5, np.arange(width // 2) + 0.5)
+    turn, up = turn * 4 / width, (up * 2 / width - 0.5) * np.pi
+    off_wall = (turn % 1 - 0.5) * np.pi / 2
+    x, y = (turn // 1 + 0.5 + np.tan(off_wall) / 2) * side, (1 + np.tan(up) / np.cos(off_wall) / 2) * side
+    return cv2.remap(
+        walls, x.astype("f4"), y.clip(0, 2 * side).astype("f4"), cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
+    )
+
+
+def fogged(view, contrast, noise, seed=0):
+    """The view with so much of its contrast left, blurred, and with noise."""
+    faint = 170 + (cv2.GaussianBlur(view, (0, 0), 1.5) - np.float32(128)) * contrast
+    return np.clip(faint + np.random.default_rng(seed).normal(0, noise, (*view.shape[:2], 1)), 0, 255).astype(
+        "u1"
+    )

@@ -14,7 +14,7 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.coverage import is_closed
 from stitcher.geometry.fisheye import Fisheye
 from stitcher.geometry.transfer import Transfer
-from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama, sealed
+from stitcher.model.alignment import Alignment, Concern, Image, Pair, Panorama, Points, sealed
 from stitcher.model.errors import NoPanoramaError
 from stitcher.model.masks import USABLE, both
 from stitcher.model.options import AlignOptions
@@ -27,6 +27,7 @@ def expand(
     stated: Sequence[LensPrior],
     panoramas: Sequence[PlacedViews],
     reasons: Mapping[int, str],
+    points: Points,
     options: AlignOptions,
 ) -> Alignment:
     """The alignment, with the largest panorama first. `reasons` say why each other view is left out.
@@ -65,7 +66,7 @@ def expand(
         names = {i: photo.name for capture in captures for i, photo in capture.frames.items()}
         raise NoPanoramaError([(names[i], images[i].reason) for i in sorted(images)])
     pairs.sort(key=lambda pair: (pair.a, pair.b))
-    return sealed(Alignment(tuple(images[i] for i in sorted(images)), tuple(pairs), tuple(found)))
+    return sealed(Alignment(tuple(images[i] for i in sorted(images)), tuple(pairs), tuple(found), points))
 
 
 def _alone(view: int, captures: Sequence[Capture], stated: LensPrior, reason: str) -> PlacedViews:

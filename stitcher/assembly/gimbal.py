@@ -1,6 +1,5 @@
-"""Placing a drone's photos of nothing but sky or sea by their gimbal angles. Nothing proves such a place."""
+"""Placing a drone's photos of nothing but sky or sea by their gimbal angles."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -13,40 +12,14 @@ from stitcher.geometry.transfer import Transfer
 from stitcher.geometry.views import world_from_view
 from stitcher.matching.overlap import Overlap
 from stitcher.matching.view_graph import ViewGraph
-from stitcher.model.alignment import Concern
 from stitcher.photos.photo import Photo
 
 _MOST_ERROR = np.radians(5)  # a gimbal is good to a degree or two. If matched photos say otherwise, it lies
 _ONE_SPHERE = timedelta(minutes=2)  # a drone takes a sphere's photos seconds apart
-_FRAGMENT = 0.25  # of the main panorama's photos: a larger group is a panorama of its own
-_MESSAGE = (
-    "placed from the drone's gimbal angles, without a proof, as there was nothing to match. "
-    "The place may be off by a degree or two"
-)
+_SHARED = 0.25  # of a photo: one that shares so much detail with another would have been matched with it
 
 
-def with_gimbal_views(graph: ViewGraph, panoramas: Sequence[PlacedViews]) -> list[PlacedViews]:
-    """The panoramas, each with the single views and the smaller fragments that belong to its sphere."""
-    done, waiting = list[PlacedViews](), list(panoramas)
-    while waiting:
-        placed = waiting.pop(0)
-        taken = {view for other in (*done, placed, *waiting) for view in other.cameras}
-        groups = [[view] for view in graph.views if view not in taken and view not in graph.excluded]
-        groups += [
-            list(other.cameras) for other in waiting if len(other.cameras) <= _FRAGMENT * len(placed.cameras)
-        ]
-        if added := _by_gimbal(graph, placed, groups):
-            x, y, z = added[min(added)].world_from_camera[:, 2].tolist()
-            concern = Concern("gimbal", _MESSAGE, tuple(added), (x, y, z))
-            placed = replace(
-                placed, cameras={**placed.cameras, **added}, concerns=(*placed.concerns, concern)
-            )
-            waiting = [other for other in waiting if added.keys().isdisjoint(other.cameras)]
-        done.append(placed)
-    return done
-
-
-def _by_gimbal(graph: ViewGraph, placed: PlacedViews, groups: Sequence[list[int]]) -> dict[int, Camera]:
+def by_gimbal(graph: ViewGraph, placed: PlacedViews, groups: list[list[int]]) -> dict[int, Camera]:
     """The cameras of those groups whose every view has a place in the panorama."""
     captures = {index: view.capture for index, view in graph.views.items()}
     earth = {i: world_from_view(c.photo.exif.gimbal) for i, c in captures.items() if c.photo.exif.gimbal}
@@ -60,15 +33,14 @@ def _by_gimbal(graph: ViewGraph, placed: PlacedViews, groups: Sequence[list[int]
 
     def camera_for(view: int) -> Camera | None:
         like = next((i for i in cameras if _same_shoot(captures[i].photo, captures[view].photo)), None)
-        if like is None or view not in earth:
+        if like is None or view not in earth or view in graph.excluded:
             return None
         camera = replace(cameras[like], world_from_camera=world_from_earth @ earth[view])
-        # A photo that shares detail with the panorama would have been matched, had it been taken there.
         shared = (
             Overlap.under(Transfer.between(camera, other), (captures[view].preview, captures[i].preview))
             for i, other in cameras.items()
         )
-        return None if any(overlap.has_detail and overlap.share > _FRAGMENT for overlap in shared) else camera
+        return None if any(overlap.has_detail and overlap.share > _SHARED for overlap in shared) else camera
 
     added: dict[int, Camera] = {}
     for group in groups:

@@ -29,6 +29,7 @@ def refusal(
     residuals = [
         geometry.residual(Transfer.between(cameras[a], cameras[b]), cameras[b])
         for (a, b), geometry in graph.backbone(cameras).items()
+        if (a, b) in placed.links
     ]
     is_smear = bool(residuals) and np.median(residuals) > MOST_PARALLAX
     if placed.transform:
@@ -40,6 +41,9 @@ def why_unlinked(graph: ViewGraph, view: int, stated: LensPrior, options: AlignO
     """The reason why a view is in no panorama."""
     if view in graph.excluded:
         return graph.excluded[view]
+    if pair := next((pair for pair in graph.given if view in pair), None):
+        other = graph.views[sum(pair) - view].capture.photo.name
+        return f"no two of the points given between it and {other} fit one motion (check them, or add more)"
     if len(graph.views[view].features.points) < 2 * MIN_INLIERS:
         return "it has too few features to match: it is blank or blurred (place it with --points)"
     tried = sorted(

@@ -74,6 +74,8 @@ def plan_jobs(
     if aligning.mask:
         read_mask(aligning.mask)
         aligning = replace(aligning, mask=aligning.mask.absolute())
+    if aligning.points:
+        aligning = replace(aligning, points=aligning.points.absolute())
     if project:
         load_project(project := project.absolute())
     output = _absolute(output)

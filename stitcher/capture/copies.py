@@ -9,10 +9,13 @@ from stitcher.capture.brackets.comparison import Comparison
 from stitcher.capture.brackets.tracking import FrameMatches, match_frames
 from stitcher.capture.preview import Preview
 from stitcher.imaging.correlation import ncc
+from stitcher.imaging.scaled import reduced
 
 _SAME_PICTURE = 0.95  # the NCC of thumbnails. A copy at a third of the size keeps it, and a retake does not
 _SAME_TONES = 3  # grey levels: what resizing and JPEG change in any part of a coarse picture
 _COARSE = 24, 24
+_FINE_PIXELS, _FINE_TONES, _FEW = 20_000, 10, 0.004
+"""At so many pixels, a copy is within so many grey levels in all but so few of them. Other words are not."""
 
 
 def find_copies(previews: Mapping[int, Preview]) -> Iterator[tuple[tuple[int, int], FrameMatches]]:
@@ -36,6 +39,14 @@ def _as_copy(original: Preview, copy: Preview) -> FrameMatches | None:
     if not original.frame.has_shape(copy.frame.width, copy.frame.height):
         return None
     correlation = ncc(original.band_passed, cv2.resize(copy.band_passed, original.band_passed.shape[::-1]))
-    if correlation < _SAME_PICTURE:
+    if correlation < _SAME_PICTURE or _differ_somewhere(original.grey, copy.grey):
         return None
     return match_frames(original, copy, Comparison(correlation, 0, np.eye(3), None), None)
+
+
+def _differ_somewhere(original: np.ndarray, copy: np.ndarray) -> bool:
+    small = reduced(copy, min(_FINE_PIXELS, copy.size // 2))
+    difference = cv2.resize(original, small.shape[::-1], interpolation=cv2.INTER_AREA) - small.astype(
+        np.float32
+    )
+    return bool(np.mean(np.abs(cv2.GaussianBlur(difference, (0, 0), 1)) > _FINE_TONES) > _FEW)

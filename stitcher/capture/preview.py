@@ -13,7 +13,8 @@ from stitcher.photos.decode import decode, without
 from stitcher.photos.photo import Photo
 
 PREVIEW_PIXELS = 300_000
-_THUMBNAIL_PIXELS = 8000
+THUMBNAIL_PIXELS = 8000
+_BLANK = 0.08  # what three quarters of a thumbnail stay below, where there is only noise and dust
 _NOISE = 6.0  # grey levels: a local contrast below this is not raised to that of the rest
 
 
@@ -42,6 +43,11 @@ class Preview:
     def pixel(self) -> float:
         """The size of a pixel of `detail`, in pixels of the photo."""
         return 1 / float(self.detail.scale[0])
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it shows next to nothing but noise and dust."""
+        return bool(np.quantile(np.abs(self.band_passed), 0.75) < _BLANK)
 
     def detector_mask(self, pixels: int) -> np.ndarray | None:
         """255 where a copy of so many pixels is well clear of what is not usable, and 0 elsewhere."""
@@ -118,8 +124,8 @@ def _warmth(rgb: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _band_passed(detail: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
-    small = reduced(detail, _THUMBNAIL_PIXELS)
+    small = reduced(detail, THUMBNAIL_PIXELS)
     band = cv2.GaussianBlur(small, (0, 0), 0.7) - cv2.GaussianBlur(small, (0, 0), 2.5)
-    if (mask := _clear_of(usable, 10 * _THUMBNAIL_PIXELS)) is not None:
+    if (mask := _clear_of(usable, 10 * THUMBNAIL_PIXELS)) is not None:
         band *= cv2.resize(mask, small.shape[::-1], interpolation=cv2.INTER_AREA) == 255
     return band

@@ -20,7 +20,9 @@ Folder = Annotated[
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For all that is random.")]
 
 
-@flags.with_flags(without=["estimator", "solver", "lens", "motion", "mask", "save_proofs"])
+@flags.with_flags(
+    without=["estimator", "solver", "lens", "motion", "mask", "save_proofs", "brackets", "overlays", "level"]
+)
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="A photo.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="A photo that overlaps it.")],

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stitcher.capture.preview import Preview
 from stitcher.estimation.candidates import FINAL_VARIANTS
 from stitcher.estimation.certifying import settle
 from stitcher.estimation.levelling import level
@@ -17,11 +18,15 @@ from stitcher.estimation.models.scoring import Fit, best_variant
 from stitcher.estimation.pairs.links import SolvedLink
 from stitcher.estimation.placed import PlacedViews
 from stitcher.estimation.selection import Scene
+from stitcher.estimation.verticals import find_down
 from stitcher.geometry.camera import Camera
+from stitcher.geometry.coverage import is_vertical_sweep
 from stitcher.geometry.graph import Edge, Graph
 from stitcher.matching.view_graph import ViewGraph
+from stitcher.model.options import AlignOptions
 
 _OBSERVATIONS, _LEAST, _MOST = 7000, 60, 400  # of all links together, and the least and the most of each
+_FOR_THE_PICTURE = 2  # in the last choice, an error that shows at a seam is worse than an idle unknown
 _SHORT_LOOP = 3
 _SQUARE = 100  # a loss scale at which the loss is simply the sum of squares
 # A link's median error stands out if it exceeds both so many tolerances and so many times the usual link's.
@@ -33,6 +38,7 @@ def adjust_panoramas(
     scenes: Sequence[Scene],
     lenses: Mapping[int, Intrinsics],
     links: Mapping[Edge, SolvedLink],
+    options: AlignOptions,
 ) -> list[PlacedViews]:
     """Place each connected set of linked views, with the model of the largest scene that has a part in it."""
     components, placed = Graph(graph.size, links).components(), []
@@ -47,7 +53,13 @@ def adjust_panoramas(
             cameras = fit.model.upright(first).cameras()
             placed.append(PlacedViews(cameras, kept, fit.rms_px, fit.model.transform, scene=scene))
         else:
-            placed.append(replace(_proved_and_levelled(fit, kept), scene=scene))
+            previews = {view: graph.views[view].capture.preview for view in members}
+            placed.append(
+                replace(
+                    _proved_and_levelled(fit, kept, previews if options.level == "auto" else None),
+                    scene=scene,
+                )
+            )
         graph.progress("Adjusting", done, len(components))
     return placed
 
@@ -59,7 +71,9 @@ def adjust(
     start, kept = model.over(links, lenses)
     most = int(np.clip(_OBSERVATIONS // len(kept), _LEAST, _MOST))
     sizes = {view: lens.camera for view, lens in lenses.items()}
-    fit = best_variant(Fit.of(start, Observations.of(kept, sizes, most)), FINAL_VARIANTS[model.motion])
+    fit = best_variant(
+        Fit.of(start, Observations.of(kept, sizes, most, _FOR_THE_PICTURE)), FINAL_VARIANTS[model.motion]
+    )
     while overruled := _overruled(fit.medians):
         kept = {pair: link for pair, link in kept.items() if pair not in overruled}
         fit = Fit.of(fit.model, Observations.of(kept, sizes, most))
@@ -70,11 +84,23 @@ def adjust(
     return fit, kept
 
 
-def _proved_and_levelled(fit: Fit, links: Mapping[Edge, SolvedLink]) -> PlacedViews:
+def _proved_and_levelled(
+    fit: Fit, links: Mapping[Edge, SolvedLink], previews: Mapping[int, Preview] | None
+) -> PlacedViews:
+    """The cameras at a minimum that can be proved, level by the sweep or by the edges in `previews`."""
     cameras = fit.model.cameras()
     settled, evidence = settle(list(cameras.values()), fit.observations, fit.loss_scale)
     cameras = dict(zip(cameras, settled, strict=True))
     levelled = dict(zip(cameras, level(settled, _most_detail(cameras, links)), strict=True))
+    # A vertical sweep is drawn about its own axis, so there the horizon does not matter.
+    if (
+        previews
+        and not is_vertical_sweep(list(levelled.values()))
+        and (down := find_down(levelled, previews)) is not None
+    ):
+        levelled = dict(
+            zip(cameras, level(list(levelled.values()), _most_detail(levelled, links), down), strict=True)
+        )
     return PlacedViews(levelled, links, fit.rms_px, evidence=evidence)
 
 

@@ -36,22 +36,25 @@ _UNKNOWN: dict[Family, float] = {"rectilinear": 0.74, "fisheye": 0.01, "flat": 0
 _IN_A_CIRCLE: dict[Family, float] = {"rectilinear": 0.05, "fisheye": 0.9, "flat": 0.05}
 _AS_SCANS: dict[Family, float] = {"rectilinear": 0.1, "fisheye": 0.001, "flat": 0.9}
 _EXIF_IS_RIGHT = 0.85  # resizing, cropping and careless firmware falsify the rest
+_NEAR_EXIF = 0.1  # in log focal length: a first guess that is so near adds nothing to what EXIF data states
 _FISHEYE_FOCAL_SIGMA = 0.2  # of its log: fisheyes see from 100 to 240 degrees
 _WORTH_A_FIT = 1.1  # a fisheye's first error, over a rectilinear lens's, up to which it is adjusted
 
 _PLANE_VARIANTS: Variants = (
+    PlaneModel.toggling_distortion,
     partial(PlaneModel.varied, is_steady=True, transform="shift"),
     partial(PlaneModel.varied, is_steady=True, transform="similarity"),
     (partial(PlaneModel.varied, is_steady=False, transform="homography"), PlaneModel.narrowed),
-    PlaneModel.undistorted,
+    PlaneModel.toggling_distortion,
 )
-_FISHEYE_VARIANTS: Variants = RotationModel.with_free_centres, RotationModel.with_free_zooms
+FISHEYE_VARIANTS: Variants = ((RotationModel.with_free_zooms, RotationModel.with_free_centres),)
+"""A fisheye's circle is seldom quite where it seems, and a rig's lenses are seldom quite alike."""
 FINAL_VARIANTS: dict[str, Variants] = {
     "rotation": (
+        RotationModel.toggling_distortion,
         with_hidden_crops,
-        RotationModel.with_free_zooms,
         RotationModel.with_free_centres,
-        RotationModel.undistorted,
+        (RotationModel.with_free_zooms, RotationModel.with_free_centres),
     ),
     "flat": _PLANE_VARIANTS,
 }
@@ -99,13 +102,11 @@ class Candidates:
             hypotheses = self._rectilinear() if family == "rectilinear" else self._fisheyes(is_told)
         masks = {view: self.graph.views[view].capture.photo.mask for view in self.stated}
         variants = (
-            _FISHEYE_VARIANTS
-            if family == "fisheye"
-            else (*crop_variants(masks), RotationModel.with_long_lens)
+            FISHEYE_VARIANTS if family == "fisheye" else (*crop_variants(masks), RotationModel.with_long_lens)
         )
         for lenses, probability in hypotheses:
             model = RotationModel(lenses, lens_probability=probability)
-            yield Candidate(model, (*variants, RotationModel.undistorted))
+            yield Candidate(model, (*variants, RotationModel.toggling_distortion))
 
     def _calibrated(self) -> Iterator[tuple[dict[int, Intrinsics], float]]:
         """A calibration does not say which way the photos were turned.
@@ -138,6 +139,8 @@ class Candidates:
             scale = float(np.sort([scales[view] for view in stating])[len(stating) // 2])
             borne_out = {view for view in stating if abs(math.log(scales[view] / scale)) < SAME_ZOOM}
             yield self._zoomed(scale, borne_out), _EXIF_IS_RIGHT
+            if abs(math.log(self._guessed_scale / scale)) < _NEAR_EXIF:
+                return
         yield self._zoomed(self._guessed_scale, set()), 1 - _EXIF_IS_RIGHT if stating else 1.0
 
     def _fisheyes(self, is_told: bool) -> Iterator[tuple[dict[int, Intrinsics], float]]:

@@ -1,26 +1,26 @@
 """Guided matching: each scene's model predicts the pairs that the first search missed, such as a ring's ends.
 
 The models are fitted again as their scenes grow, which leaves lenses that are good enough for bearing
-vectors.
+vectors. What still stays apart gets a last round.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from stitcher.estimation.candidates import FISHEYE_VARIANTS, Family
+from stitcher.estimation.last_round import link_leftovers
 from stitcher.estimation.models.crops import crop_variants
 from stitcher.estimation.models.observations import Link, Observations
-from stitcher.estimation.models.plane import PlaneModel
 from stitcher.estimation.models.priors import GUESS_SIGMA, Intrinsics, LensPrior
 from stitcher.estimation.models.scoring import Fit, best_variant
-from stitcher.estimation.neighbours import beside_gaps, predict_overlaps, wanted_pairs
+from stitcher.estimation.neighbours import predict_overlaps, wanted_pairs
 from stitcher.estimation.rings import closing_zoom, loose_ends
 from stitcher.estimation.selection import Scene, known_lenses, select_model
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.fisheye import Fisheye
-from stitcher.geometry.graph import Edge, Graph, edge
+from stitcher.geometry.graph import Edge, Graph
 from stitcher.geometry.transfer import Transfer
 from stitcher.matching.dust import without_dust
 from stitcher.matching.patches import match_patches
@@ -40,7 +40,6 @@ _SHORT_LOOP = 3  # links: photos that are further apart in the graph than this c
 _WIDE, _USEFUL, _THIN = 0.25, 0.15, 0.05
 """Shares of a photo: overlaps for features, for more of them, for patches."""
 _PATCH_REACH = 0.04  # of the diagonal: how far a flat layout with open loops is likely to be off
-_GAP_PAIRS = 96  # each takes several times the features, so this bounds the wait for a folder of strays
 
 
 def match_guided(
@@ -49,7 +48,9 @@ def match_guided(
     """The graph with the pairs that the models predict, and its scenes with every member placed."""
     lenses = known_lenses(scenes, stated)
     cameras = {view: lenses[view].camera for view in graph.views}
-    if not options.calibration and (fisheyes := {i: c for i, c in cameras.items() if isinstance(c, Fisheye)}):
+    if options.calibration is None and (
+        fisheyes := {i: c for i, c in cameras.items() if isinstance(c, Fisheye)}
+    ):
         graph = through_fisheyes(graph, fisheyes)
     if tiles := {view for scene in scenes if scene.family == "flat" for view in scene.members}:
         graph = without_dust(graph, tiles)
@@ -62,7 +63,7 @@ def match_guided(
             graph, scene = _grow(graph, replace(scene, members=tuple(members)), lenses)
             grown.append(scene)
         scenes, lenses, before = grown, known_lenses(grown, stated), len(graph.edges)
-        graph = _fill_gaps(graph, scenes[0]) if scenes else graph
+        graph = link_leftovers(graph, scenes, lenses, options)
         if len(graph.edges) == before:
             return graph, grown
 
@@ -75,10 +76,11 @@ def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> t
     )
     for attempt in range(_ROUNDS):
         links = {
-            pair: Link(seen.inliers, seen.strength) for pair, seen in graph.backbone(scene.members).items()
+            pair: Link(seen.inliers, graph.trust(pair, seen.strength))
+            for pair, seen in graph.backbone(scene.members).items()
         }
         if attempt or links.keys() != set(fit.observations.edges):
-            fit = _refit(graph, fit, links, lenses, may_vary=not attempt)
+            fit = _refit(graph, scene.family, fit, links, lenses, may_vary=not attempt)
         before, lenses, cameras = lenses, fit.model.intrinsics(), fit.model.cameras()
         overruled = links.keys() - set(fit.observations.edges)
         change = np.median([cameras[view].focal / before[view].camera.focal for view in cameras])
@@ -107,19 +109,22 @@ def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> t
 
 
 def _refit(
-    graph: ViewGraph, fit: Fit, links: Mapping[Edge, Link], lenses: Mapping[int, Intrinsics], may_vary: bool
+    graph: ViewGraph,
+    family: Family,
+    fit: Fit,
+    links: Mapping[Edge, Link],
+    lenses: Mapping[int, Intrinsics],
+    may_vary: bool,
 ) -> Fit:
     """The model on other links. Photos that it had not met may call for another of its variants."""
     start, kept = fit.model.over(links, lenses)
     most = max(_OBSERVATIONS // len(kept), _LEAST_OBSERVATIONS)
     refit = Fit.of(start, Observations.of(kept, {view: lens.camera for view, lens in lenses.items()}, most))
-    if isinstance(fit.model, PlaneModel):
-        return best_variant(
-            refit, [partial(PlaneModel.varied, is_steady=fit.model.is_steady, transform=fit.model.transform)]
-        )
     masks = {view: graph.views[view].capture.photo.mask for view in lenses}
     is_new = may_vary and len(refit.model.cameras()) > len(fit.model.cameras())
-    return best_variant(refit, crop_variants(masks) if is_new else [])
+    if family == "rectilinear":
+        return best_variant(refit, crop_variants(masks) if is_new else ())
+    return best_variant(refit, FISHEYE_VARIANTS if family == "fisheye" else ())
 
 
 def _match_by_features(
@@ -159,10 +164,3 @@ def _match_by_patches(graph: ViewGraph, cameras: Mapping[int, Camera], linked: C
     return graph.with_pairs(
         dict(zip(pairs, in_threads(matched, pairs, "Matching", graph.progress), strict=True))
     )
-
-
-def _fill_gaps(graph: ViewGraph, scene: Scene) -> ViewGraph:
-    """Match the views that are left over thoroughly with those that border the gaps of a sphere."""
-    others = sorted(graph.views.keys() - set(scene.members) - graph.excluded.keys())
-    bordering = beside_gaps(scene.fit.model.cameras()) if others and scene.family != "flat" else []
-    return graph.retrying([edge(member, other) for member in bordering for other in others][:_GAP_PAIRS])

@@ -15,18 +15,21 @@ _BACK_TO_BACK = np.cos(np.radians(160))  # two fisheyes so far apart span no pla
 _ON_ITS_SIDE = 0.6  # the sine of a roll, 37 degrees, that no one gives a camera by accident
 
 
-def level(cameras: Sequence[Camera], interest: np.ndarray) -> list[Camera]:
+def level(
+    cameras: Sequence[Camera], interest: np.ndarray, known_down: np.ndarray | None = None
+) -> list[Camera]:
     """The cameras in a level, centred frame. A closed ring faces roughly towards `interest`.
 
-    People rarely roll a camera, so the cameras' x axes lie in the horizontal plane (Brown and Lowe, 2007).
-    In a vertical sweep they do not span a plane. That sweep is made to turn about the world's x axis.
+    Unless down is known, the sweep gives it. People rarely roll a camera, so the cameras' x axes lie in the
+    horizontal plane (Brown and Lowe, 2007). In a vertical sweep they do not span a plane. That sweep is made
+    to turn about the world's x axis.
     """
     axes = np.array([camera.world_from_camera for camera in cameras])
     upright = axes[_upright(axes)]
     down, across = _sweep_axis(upright, 0)
     right, along = _sweep_axis(upright, 1)
     vertical = along > _MOSTLY_VERTICAL * (across + _ROLL_NOISE)
-    axis = right if vertical else down
+    axis, vertical = (right if vertical else down, vertical) if known_down is None else (known_down, False)
 
     ahead = axes[np.abs(axes[:, :, 2] @ axis).argmin(), :, 2]
     about_axis = _frame(axis, ahead if abs(ahead @ axis) < 0.999 else axes[0, :, int(vertical)])

@@ -18,9 +18,10 @@ from stitcher.geometry.graph import Edge, Graph, edge
 from stitcher.geometry.matches import MIN_INLIERS
 from stitcher.geometry.transfer import Transfer
 
-_SCALES = np.geomspace(0.55, 1.6, 30)  # of the focal length
+_LEAST_ZOOM, _MOST_ZOOM = 0.55, 1.6  # times the focal length
+_STEPS = 4
 _SHORTEST_RING = 5  # photos
-_OPEN = np.radians(15)  # what the scale's steps and parallax leave of a true ring. A false one is also askew
+_OPEN = np.radians(15)  # what parallax leaves of a true ring. A false one is also askew
 _MOST_STRAIN = 2.5  # the pairs' error may grow so many times. More, and they do fix the focal length
 
 
@@ -34,13 +35,16 @@ def closing_zoom(
         if len(path) < _SHORTEST_RING or len(links[last].inliers) < 2 * MIN_INLIERS:
             continue
         steps = list(pairwise([*path, path[0]]))
-        trials = (
-            {i: cameras[i].ideal().with_focal(scale * cameras[i].focal) for i in path} for scale in _SCALES
-        )
-        gaps, strains = np.transpose([_misclosure(steps, trial, links) for trial in trials])
-        best = int(gaps.argmin())
-        if gaps[best] < _OPEN and strains[best] < _MOST_STRAIN * strains.min():
-            return float(_SCALES[best])
+        zoom, errors = 1.0, []
+        for _ in range(_STEPS):  # angles go nearly as one over the focal length
+            trial = {i: cameras[i].ideal().with_focal(zoom * cameras[i].focal) for i in path}
+            turns, gap, error = _round_trip(steps, trial, links)
+            errors.append(error)
+            if not _LEAST_ZOOM < (zoom := zoom * turns) < _MOST_ZOOM:
+                break
+        else:
+            if gap < _OPEN and error < _MOST_STRAIN * min(errors):
+                return zoom
     return None
 
 
@@ -53,15 +57,15 @@ def loose_ends(cameras: Mapping[int, Camera]) -> list[Edge]:
     order = np.argsort(np.angle(along))
     gaps = np.diff(np.angle(along)[order], append=np.angle(along)[order[0]] + 2 * np.pi)
     widest, usual = int(gaps.argmax()), float(np.median(gaps))
-    is_within_reach = 2 * usual < gaps[widest] < usual + 2 * np.pi * (1 - _SCALES[0])
+    is_within_reach = 2 * usual < gaps[widest] < usual + 2 * np.pi * (1 - _LEAST_ZOOM)
     ids = np.array(list(cameras))[order]
     return [edge(ids[widest], ids[(widest + 1) % len(ids)])] if is_within_reach else []
 
 
-def _misclosure(
+def _round_trip(
     steps: Sequence[Edge], cameras: Mapping[int, Camera], links: Mapping[Edge, Link]
-) -> tuple[float, float]:
-    """The angle by which a loop fails to be one full turn, and its pairs' typical error in pixels."""
+) -> tuple[float, float, float]:
+    """How many full turns a loop makes, the angle by which it stays open, and its pairs' error in pixels."""
     turns, errors = [], []
     for step in steps:
         link, (a, b) = links[edge(*step)], (cameras[view] for view in edge(*step))
@@ -70,4 +74,4 @@ def _misclosure(
         errors.append(np.median(Transfer.by_rotation(b_from_a, a, b).errors(link.inliers).clip(0, 1e6)))
     whole_turns = np.linalg.norm(sum(map(rotations.to_vector, turns))) / (2 * np.pi)
     gap = rotations.angle(reduce(lambda total, turn: turn @ total, turns))
-    return gap if round(whole_turns) == 1 else np.pi, float(np.mean(errors))
+    return float(whole_turns), gap, float(np.mean(errors))

@@ -16,6 +16,9 @@ from stitcher.geometry.graph import Edge
 from stitcher.matching.view_graph import ViewGraph
 from stitcher.model.options import AlignOptions
 
+DECISIVE = math.log(1000)
+"""A margin in nats beyond which it does not matter by how much a model loses."""
+
 _EXIF_DOUBT = 2.0  # the headroom, in nats, below which a family's likeliest candidate is good enough
 
 
@@ -45,7 +48,8 @@ def select_model(
 ) -> Scene:
     """Fit every family's candidates to the same matches, and take the cheapest that the user allows."""
     allowed = _allowed(options)
-    fits = fit_families(graph, {view: stated[view] for view in members}, probe_links(graph, members), options)
+    priors = {view: stated[view] for view in members}
+    fits = fit_families(graph, priors, probe_links(graph, priors), options)
     ranked = sorted(fits, key=lambda family: fits[family][0])
     family = next((family for family in ranked if family in allowed), ranked[0])
     rival = next((other for other in ranked if other != family and fits[other][0] < math.inf), None)
@@ -59,17 +63,23 @@ def fit_families(
     """Each family's best fit, with its cost and that of the family's rarity."""
     observations = Observations.of(links, {view: prior.mean for view, prior in stated.items()}, POINTS)
     candidates = Candidates(graph, stated, observations, bool(options.focal_px or options.focal_35mm))
-    fits = {}
+    fits: dict[Family, tuple[float, Fit]] = {}
     for family in get_args(Family):
-        found: list[Fit] = []
+        found, rarity = list[Fit](), -math.log(candidates.probabilities[family])
+        # A family that the user asked for is fitted in full, however badly.
+        best = min(
+            (cost for other, (cost, _) in fits.items() if other in _allowed(options)), default=math.inf
+        )
         for candidate in candidates.of(family, is_told=options.lens == "fisheye"):
             start, _ = candidate.model.over(links, candidate.model.lenses)
-            found.append(best_variant(Fit.of(start, observations), candidate.variants))
-            if found[-1].headroom < _EXIF_DOUBT and not options.calibration:
+            found.append(
+                best_variant(Fit.of(start, observations), candidate.variants, best + DECISIVE - rarity)
+            )
+            if found[-1].headroom < _EXIF_DOUBT and options.calibration is None:
                 break
         if found:
-            best = min(found, key=lambda fit: fit.cost)
-            fits[family] = best.cost - math.log(candidates.probabilities[family]), best
+            fit = min(found, key=lambda fit: fit.cost)
+            fits[family] = fit.cost + rarity, fit
     return fits
 
 

@@ -14,6 +14,7 @@ from stitcher.estimation.pairs.links import Estimate
 from stitcher.estimation.selection import known_lenses, select_models
 from stitcher.evaluate.measures import timed
 from stitcher.evaluate.scoring import MAX_ERROR, View, photometric_error
+from stitcher.formats.points import read_points
 from stitcher.geometry.matches import Matches, default_noise_bound
 from stitcher.matching.descriptors import match
 from stitcher.matching.features import Features
@@ -62,17 +63,20 @@ def compare_photos(
     Also whether the matches could check those lenses. If not, they are as stated or guessed.
     """
     stated = stated_lenses(photos, options)
+    points = {} if options.points is None else read_points(options.points, photos)
     with one_blas_thread():
         options = replace(options, motion="rotation", lens="auto" if options.calibration else "rectilinear")
         graph = match_views(
-            single_captures(photos, progress), [lens.mean for lens in stated], options, progress
+            single_captures(photos, progress), [lens.mean for lens in stated], points, options, progress
         )
         a, b = (lens.camera for lens in known_lenses(select_models(graph, stated, options), stated).values())
         features = [view.features for view in graph.views.values()]
         comparison = compare_pair(
             (photos[0], photos[1]),
             (View.of(photos[0], a), View.of(photos[1], b)),
-            graph.pairs[0, 1].matches if count is None else strongest_matches(*features, count=count),
+            graph.pairs[0, 1].matches[:count]
+            if count is None or points
+            else strongest_matches(*features, count=count),
             options.noise_bound or default_noise_bound(a, b),
             seed,
         )

@@ -56,9 +56,7 @@ def evaluate_ring(
         find = partial(matching_views.View.of, detector=options.features, effort=QUICK, is_lens_known=True)
         nodes = list(in_threads(find, single_captures(photos, progress), "Finding features", progress))
         features = [node.features for node in nodes]
-        camera = _turned_camera(
-            ViewGraph(dict(enumerate(nodes)), options.features, progress), stated, options
-        )
+        camera = _turned_camera(ViewGraph(dict(enumerate(nodes)), progress), stated, options)
         views = list(in_threads(partial(View.of, camera=camera), photos, "Reducing photos", progress))
         return list(in_threads(work, range(len(photos)), "Estimating", progress))
 

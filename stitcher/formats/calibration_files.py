@@ -49,6 +49,31 @@ _MATLAB = re.compile(r"\b(IntrinsicMatrix|RadialDistortion|PrincipalPoint)\b")
 """Its own spellings. It counts pixels from 1. Open3D's intrinsic_matrix lies alike, and counts from 0."""
 
 
+def as_calibration(source: Path | Camera | np.ndarray, lens: str = "auto") -> Calibration:
+    """The calibration in a file, that of a camera, or that of an ideal lens with the matrix K (3, 3)."""
+    if isinstance(source, Path):
+        return read_calibration(source, lens)
+    if isinstance(source, Camera):
+        if type(source) not in (Camera, Fisheye):
+            raise InputError(
+                f"calibration must be a rectilinear or a fisheye camera; got a {source.lens} one"
+            )
+        return Calibration(
+            "calibration", source.K, source.distortion, (source.width, source.height), type(source)
+        )
+    is_matrix = source.shape == (3, 3) and source.dtype.kind in "fiu" and np.isfinite(source).all()
+    if not (
+        is_matrix
+        and source.diagonal().min() > 0
+        and np.array_equal(source[[0, 1, 2, 2, 2], [1, 0, 0, 1, 2]], [0, 0, 0, 0, 1])
+    ):
+        raise InputError(
+            "calibration must be a matrix [[fx, 0, cx], [0, fy, cy], [0, 0, 1]] with positive fx and fy"
+        )
+    model = Fisheye if lens == "fisheye" else Camera
+    return Calibration("calibration", source.astype(float), model.centred(1, 1, 1).distortion, None, model)
+
+
 def read_calibration(path: Path, lens: str = "auto") -> Calibration:
     """`lens`, "rectilinear" or "fisheye", says which model a file is for that does not say so itself."""
     text = read_text(path, most_bytes=_MAX_BYTES).strip()

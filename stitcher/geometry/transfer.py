@@ -21,7 +21,7 @@ class Transfer:
     forward: Callable[[np.ndarray], np.ndarray]
     backward: Callable[[np.ndarray], np.ndarray]
     homography: np.ndarray | None
-    """b_from_a, but for distortion. None if a lens is a fisheye, which no homography comes near."""
+    """b_from_a with determinant 1, but for distortion. None if a lens is a fisheye."""
 
     @classmethod
     def by_homography(cls, b_from_a: np.ndarray) -> "Transfer":
@@ -32,10 +32,11 @@ class Transfer:
     def by_rotation(cls, b_from_a: np.ndarray, a: Camera, b: Camera) -> "Transfer":
         """H = K R K⁻¹, with each lens's distortion on its side of it."""
         is_fisheye = isinstance(a, Fisheye) or isinstance(b, Fisheye)
+        homography = None if is_fisheye else b.homography_from(a, b_from_a)
         return cls(
             lambda pixels: b.pixels(a.bearings(pixels) @ b_from_a.T),
             lambda pixels: a.pixels(b.bearings(pixels) @ b_from_a),
-            None if is_fisheye else b.homography_from(a, b_from_a),
+            None if homography is None else homography / np.cbrt(np.linalg.det(homography)),
         )
 
     @classmethod

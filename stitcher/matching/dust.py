@@ -13,7 +13,6 @@ from stitcher.matching.two_view import MatchedPair
 from stitcher.matching.view_graph import ViewGraph
 
 _STILL = 0.002  # in diagonals
-_BLANK = 0.05  # what three quarters of a thumbnail stay below, where there is only noise and dust
 _SAME_VIEW = 0.9  # an NCC of thumbnails that a tile taken twice exceeds
 _EMPTY = "it shows too little of the flat scene to find its place: it may be blank but for dust"
 
@@ -26,9 +25,6 @@ def without_dust(graph: ViewGraph, tiles: Collection[int]) -> ViewGraph:
         a, b = (previews[index] for index in pair)
         is_alike = (a.frame.width, a.frame.height) == (b.frame.width, b.frame.height)
         return (np.linalg.norm(matches.a - matches.b, axis=1) < _STILL * a.diagonal) & is_alike
-
-    def is_blank(index: int) -> bool:
-        return bool(np.quantile(np.abs(previews[index].band_passed), 0.75) < _BLANK)
 
     edges = {pair: geometry for pair, geometry in graph.edges.items() if pair[0] in tiles}
     still = {pair for pair, geometry in edges.items() if is_still(pair, geometry.inliers).mean() > 0.5}
@@ -49,7 +45,7 @@ def without_dust(graph: ViewGraph, tiles: Collection[int]) -> ViewGraph:
     groups = [
         group
         for group in graph.linked().components()
-        if placed.isdisjoint(group) and all(map(is_blank, group))
+        if placed.isdisjoint(group) and all(previews[i].is_blank for i in group)
     ]
     alone = [index for index in tiles if not graph.linked().neighbours[index]] if false else []
     return graph.without(dict.fromkeys([*alone, *(index for group in groups for index in group)], _EMPTY))

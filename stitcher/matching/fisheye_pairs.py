@@ -28,7 +28,11 @@ def fit_rotation(
     best = int(np.sum(np.minimum(errors, 1) ** 2, axis=1).argmin())
     inliers, transfer = matches[errors[best] < 1], Transfer.by_rotation(b_from_a[best], *guesses[best])
     support = Support.of(transfer, matches, len(inliers), previews)
-    geometry = TwoViewGeometry(transfer, inliers, support.strength) if support.is_convincing else None
+    geometry = (
+        TwoViewGeometry(transfer, inliers, support.overlap.strength(len(inliers)))
+        if support.is_convincing
+        else None
+    )
     return MatchedPair(matches, len(inliers), geometry)
 
 

@@ -28,6 +28,7 @@ _REACH = 0.045  # of the diagonal: about the spacing of matches where there is l
 _LEAST_SAMPLES = 12  # a smaller overlap correlates by chance
 _BLANK = 0.12  # the root mean square of a thumbnail. Sky and plain walls have less, and so cannot disagree
 _UNRELATED = 0.1  # an NCC that even strong parallax exceeds
+_IDENTICAL = 0.99  # what resampling leaves of the NCC
 _TELLING = 0.08  # of a photo: a smaller overlap may be all parallax, or one moving thing
 
 Previews = tuple[Preview, Preview]
@@ -73,10 +74,28 @@ class Overlap:
     def ncc(self) -> float:
         return ncc(self.in_a, self.in_b)
 
+    def strength(self, inliers: int) -> float:
+        """How far a link with this overlap and so many inliers is trusted, where links contradict each other.
+
+        It goes with the square of what the overlap shares over what it does not. So the rows of a list that
+        are the same beat those that are only laid out alike, however many features those have in common.
+        """
+        shared = min(max(self.ncc, 0.1), _IDENTICAL) ** 2
+        return inliers * (shared / (1 - shared)) ** 2
+
+    @property
+    def contrast(self) -> float:
+        """The standard deviation of whichever photo shows less there."""
+        return float(min(self.in_a.std(), self.in_b.std())) if len(self.pixels) else 0.0
+
     @property
     def has_detail(self) -> bool:
         """Whether both photos show enough there to tell if they agree."""
-        return self.share > _TELLING and min(self.in_a.std(), self.in_b.std()) > _BLANK
+        return self.share > _TELLING and self.contrast > _BLANK
+
+    @property
+    def is_blank_in_a(self) -> bool:
+        return not len(self.pixels) or bool(self.in_a.std() < _BLANK)
 
     @property
     def is_contradicted(self) -> bool:
@@ -103,8 +122,3 @@ class Support:
             base + share * self.candidates for least, base, share in _DEMANDS if self.overlap.ncc > least
         )
         return self.inliers >= max(MIN_INLIERS, next(needed, np.inf))
-
-    @property
-    def strength(self) -> float:
-        """Ranks pairs where they contradict each other."""
-        return self.inliers * max(self.overlap.ncc, 0.1) ** 4

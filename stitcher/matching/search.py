@@ -11,11 +11,13 @@ from stitcher.geometry.camera import Camera
 from stitcher.geometry.fisheye import Fisheye
 from stitcher.geometry.graph import Edge, edge
 from stitcher.matching.features import HASTY, QUICK, WIDE
+from stitcher.matching.given import given_pairs
 from stitcher.matching.shortlist import count_votes
 from stitcher.matching.stitched import find_panoramas
 from stitcher.matching.tiles import join_tiles
 from stitcher.matching.view_graph import ViewGraph
 from stitcher.matching.views import View, fisheye_of, verify_matches
+from stitcher.model.alignment import Points
 from stitcher.model.options import AlignOptions
 from stitcher.parallel import Progress, in_threads
 
@@ -23,17 +25,22 @@ _FEW_PHOTOS = 4  # up to so many, every pair is tried
 _PARTNERS = 5  # for each photo, in the first round
 _LEAST_VOTES = 0.1  # of a photo's best partner's: fewer are chance likenesses
 _BRIDGES, _THOROUGH_BRIDGES = 30, 3  # for each group of photos that is not linked to the rest
+_PATIENCE = 16  # of the likeliest pairs: if more features join none of so many, the rest are given up
 _SMALL_RING = 6  # fisheyes: up to here, the last link of a ring closes no long loop, and is sought anyway
 
 
 def match_views(
-    captures: Sequence[Capture], stated: Sequence[Camera], options: AlignOptions, progress: Progress
+    captures: Sequence[Capture],
+    stated: Sequence[Camera],
+    points: Points,
+    options: AlignOptions,
+    progress: Progress,
 ) -> ViewGraph:
     """Detect each capture's features, and find the pairs that overlap. `stated` are the lenses so far."""
 
     def view(index: int) -> View:
         capture, lens = captures[index], stated[index]
-        is_known = bool(options.calibration) or options.lens == "rectilinear"
+        is_known = options.calibration is not None or options.lens == "rectilinear"
         fisheye = lens if isinstance(lens, Fisheye) else None
         if not is_known and (capture.circles or options.lens == "fisheye"):
             fisheye = fisheye_of(capture)
@@ -43,7 +50,7 @@ def match_views(
 
     ids = [index for index, capture in enumerate(captures) if not capture.is_sphere]
     views = dict(zip(ids, in_threads(view, ids, "Finding features", progress), strict=True))
-    graph = explore(ViewGraph(views, options.features, progress))
+    graph = explore(ViewGraph(views, progress, given_pairs(points, captures)))
     if stitched := find_panoramas(graph):
         graph = explore(graph.without(stitched))  # for the photos that only those joined
     return graph
@@ -56,7 +63,7 @@ def through_fisheyes(graph: ViewGraph, lenses: Mapping[int, Fisheye]) -> ViewGra
         known = graph.views[index]
         if known.fisheye:
             return replace(known, fisheye=lenses[index], is_lens_known=True)
-        return View.of(known.capture, graph.detector, WIDE, lenses[index], True)
+        return View.of(known.capture, known.detector, WIDE, lenses[index], True)
 
     found = dict(zip(lenses, in_threads(view, list(lenses), "Finding features", graph.progress), strict=True))
     stale = {index for index in lenses if not graph.views[index].fisheye}
@@ -67,7 +74,9 @@ def through_fisheyes(graph: ViewGraph, lenses: Mapping[int, Fisheye]) -> ViewGra
         if stale.isdisjoint((a, b))
     }
     thorough = frozenset(pair for pair in graph.thorough if stale.isdisjoint(pair))
-    graph = explore(replace(graph, views=views, pairs=pairs, thorough=thorough).trying(graph.edges))
+    graph = explore(
+        replace(graph, views=views, pairs=pairs | graph.given, thorough=thorough).trying(graph.edges)
+    )
     if len(lenses) > _SMALL_RING:
         return graph
     ends = [
@@ -117,7 +126,14 @@ def _retry_bridges(graph: ViewGraph, labels: np.ndarray) -> ViewGraph:
     scores = np.zeros((graph.size, graph.size))
     for pair in graph.pairs.keys() - graph.thorough:
         scores[pair] = graph.pairs[pair].consensus + 1
-    return graph.retrying(_best_bridges(scores, labels, _THOROUGH_BRIDGES))
+    bridges = sorted(
+        set(_best_bridges(scores, labels, _THOROUGH_BRIDGES)), key=lambda pair: (-scores[pair], pair)
+    )
+    for start in range(0, len(bridges), _PATIENCE):
+        graph, before = graph.retrying(bridges[start : start + _PATIENCE]), len(graph.edges)
+        if len(graph.edges) == before:
+            break
+    return graph
 
 
 def _best_bridges(scores: np.ndarray, labels: np.ndarray, count: int) -> list[Edge]:

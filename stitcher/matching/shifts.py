@@ -21,8 +21,8 @@ _EDGE = 0.01  # a peak that curves less than this in some direction lies on an e
 _PEAK = 5  # in searched pixels: what is nearer to a peak is a part of it
 
 
-def find_shift(a: Preview, b: Preview, steps: Sequence[np.ndarray]) -> tuple[np.ndarray, float] | None:
-    """The shift from a's pixels to b's and its NCC, if it is far from chance. The tiles have one size.
+def find_shift(a: Preview, b: Preview, steps: Sequence[np.ndarray]) -> np.ndarray | None:
+    """The shift from a's pixels to b's, if it is far from chance. The tiles have one size.
 
     `steps` are the shifts between other tiles, one of which needs less evidence.
     """
@@ -40,7 +40,7 @@ def find_shift(a: Preview, b: Preview, steps: Sequence[np.ndarray]) -> tuple[np.
         shift = np.array(place) + 1 - size
         others = scores[(np.abs(x - shift[0]) > _PEAK) | (np.abs(y - shift[1]) > _PEAK)]
         if best > clear * others.max() and (peak := _precise(a, b, shift / scale, least)):
-            return peak.position, peak.height
+            return peak.position
     return None
 
 

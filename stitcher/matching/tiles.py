@@ -8,6 +8,7 @@ import numpy as np
 from stitcher.geometry.graph import Edge, edge
 from stitcher.geometry.matches import Matches, tolerance_px
 from stitcher.geometry.transfer import Transfer
+from stitcher.matching.overlap import Overlap
 from stitcher.matching.refinement import refine
 from stitcher.matching.shifts import find_shift
 from stitcher.matching.two_view import MatchedPair, TwoViewGeometry
@@ -40,7 +41,7 @@ def join_tiles(graph: ViewGraph) -> ViewGraph:
 def _shifts_between_groups(graph: ViewGraph) -> dict[Edge, MatchedPair]:
     """Try the pairs that are as far apart in the order of shooting as the known ones, and then the others."""
     labels, views = graph.linked().labels(), graph.views
-    order = np.array(sorted(views.keys() - graph.excluded.keys(), key=lambda i: views[i].capture.leader), int)
+    order = np.array(graph.shooting_order, int)
     places = {view: place for place, view in enumerate(order.tolist())}
     usual = Counter(abs(places[a] - places[b]) for a, b in graph.edges).most_common(2)
     found: dict[Edge, MatchedPair] = {}
@@ -96,13 +97,17 @@ def _are_twins(a: View, b: View) -> bool:
 def _correlated(a: View, b: View, steps: Sequence[np.ndarray]) -> MatchedPair | None:
     """The pair, with matches on a grid that have its overlap's shift, each refined where it has detail."""
     previews = a.capture.preview, b.capture.preview
-    if not (found := find_shift(*previews, steps)):
+    if (found := find_shift(*previews, steps)) is None:
         return None
-    (x, y), ncc = found
+    x, y = found
     last = np.array([a.frame.width, a.frame.height]) - 1
     low, high = np.maximum((-x, -y), 0), last - np.maximum((x, y), 0)
     points = low + (high - low) * (np.mgrid[:_GRID, :_GRID].reshape(2, -1).T + 0.5) / _GRID
     transfer = Transfer.by_homography(np.array([[1, 0, x], [0, 1, y], [0, 0, 1]]))
     grid = Matches(points, transfer.forward(points), np.full(points.shape, _SIGMA * previews[0].pixel))
     matches = refine(grid, a.features, previews[1], transfer, 2 * len(grid))
-    return MatchedPair(matches, len(matches), TwoViewGeometry(transfer, matches, len(grid) * ncc**4))
+    return MatchedPair(
+        matches,
+        len(matches),
+        TwoViewGeometry(transfer, matches, Overlap.under(transfer, previews).strength(len(grid))),
+    )

@@ -8,7 +8,8 @@ matches are set aside and the next best is sought. The one that spans its overla
 it is sheared: that is the ground under a camera that moved, and what is farther away is the better guide.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.matches import MIN_INLIERS, Matches, tolerance_px
 from stitcher.geometry.transfer import Transfer
+from stitcher.matching.coherence import are_coherent
 from stitcher.matching.overlap import Previews, Support
 
 SLACK = 1.5
@@ -47,6 +49,17 @@ class TwoViewGeometry:
         return float(np.median(transfer.errors(self.inliers).clip(0, 1e6))) / tolerance_px(b.width, b.height)
 
 
+class Origin(Enum):
+    """Where a pair's matches come from."""
+
+    DISTINCT = auto()
+    """Features that passed the ratio test, or patches."""
+    MUTUAL = auto()
+    """All mutual nearest neighbours, nearly all of them wrong."""
+    GIVEN = auto()
+    """The user."""
+
+
 @dataclass(frozen=True, eq=False)
 class MatchedPair:
     matches: Matches
@@ -54,6 +67,9 @@ class MatchedPair:
     consensus: int = 0
     """How many of them the best mapping explains, also if it did not convince."""
     geometry: TwoViewGeometry | None = None
+    origin: Origin = Origin.DISTINCT
+    mutual: Matches = field(default_factory=Matches.none)
+    """All the mutual nearest neighbours of its thorough features, if it has no geometry even from those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +103,7 @@ def fit_homography(matches: Matches, previews: Previews) -> MatchedPair:
     while len(motions) < _MOTIONS and (motion := _best_motion(rests[-1], previews)):
         motions.append(motion)
         rests.append(rests[-1][~motion.follows])
-        if not (motion.is_patch or motion.is_sheared):
+        if not (motion.is_patch or motion.is_sheared or _may_repeat(motion, rests[-1], previews[1].frame)):
             break
     convincing = [motion for motion in motions if motion.support.is_convincing]
     if any(not (motion.is_sheared or (motion.is_patch and motion.is_still)) for motion in convincing):
@@ -98,10 +114,26 @@ def fit_homography(matches: Matches, previews: Previews) -> MatchedPair:
         return MatchedPair(rests[fixed], motions[fixed].support.inliers if fixed < len(motions) else 0)
     scene = possible[0]
     for other in possible[1:]:
-        scene = other if other.span > _WIDER * scene.span else scene
-    is_contested = any(other is not scene and _WIDER * other.span > scene.span for other in convincing)
+        scene = other if _beats(other, scene) else scene
+    rivals = [other for other in convincing if other is not scene and not _beats(scene, other)]
+    is_contested = bool(rivals) and motions[0].is_patch
     geometry = replace(scene.geometry, is_contested=is_contested)
     return MatchedPair(rests[motions.index(scene)], scene.support.inliers, geometry)
+
+
+def _beats(motion: _Motion, other: _Motion) -> bool:
+    """Whether a motion is plainly the scene's: by its span, or in a repeated pattern by the whole overlap."""
+    unlike, other_unlike = (1 - each.support.overlap.ncc for each in (motion, other))
+    if max(unlike, other_unlike) < 1 - _SAME_VIEW:
+        return _WIDER * unlike < other_unlike
+    return motion.span > _WIDER * other.span
+
+
+def _may_repeat(motion: _Motion, rest: Matches, b: Camera) -> bool:
+    """Whether the overlap looks right, and yet other matches move together too, as in the rows of a list."""
+    if motion.support.overlap.ncc < _SAME_VIEW or len(rest) < MIN_INLIERS:
+        return False
+    return bool(are_coherent(rest, rest.a, tolerance_px(b.width, b.height), 0).sum() >= MIN_INLIERS)
 
 
 def _best_motion(matches: Matches, previews: Previews) -> _Motion | None:
@@ -119,7 +151,7 @@ def _best_motion(matches: Matches, previews: Previews) -> _Motion | None:
     inliers = matches[(mask.ravel() > 0) & np.isfinite(errors)]
     support = Support.of(transfer, matches, len(inliers), previews)
     geometry, follows = (
-        TwoViewGeometry(transfer, inliers, support.strength),
+        TwoViewGeometry(transfer, inliers, support.overlap.strength(len(inliers))),
         errors < _OTHER_MOTION * tolerance,
     )
     if len(inliers) < MIN_INLIERS or support.overlap.ncc > _SAME_VIEW:

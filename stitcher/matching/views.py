@@ -31,6 +31,7 @@ _RIM_STRETCH = 0.6  # how unlike two fisheyes may draw the distance between neig
 @dataclass(frozen=True, eq=False)
 class View:
     capture: Capture
+    detector: Detector
     features: Features
     fisheye: Fisheye | None = None
     """The lens through which its features were found, if it seems to be a fisheye."""
@@ -47,17 +48,18 @@ class View:
         is_lens_known: bool = False,
     ) -> "View":
         features = detect_features(capture.preview, detector, WIDE if fisheye else effort, fisheye)
-        return cls(capture, features, fisheye, is_lens_known)
+        return cls(capture, detector, features, fisheye, is_lens_known)
 
     @property
     def frame(self) -> Camera:
         return self.capture.preview.frame
 
-    def thorough_features(self, detector: Detector) -> Features:
-        """Several times the features, from a larger picture."""
-        return find_features(
-            self.capture.photo, detector, WIDE_THOROUGH if self.fisheye else THOROUGH, self.fisheye
-        )
+    @cached_property
+    def thorough_features(self) -> Features:
+        """Several times the features, from a larger picture that is not kept."""
+        effort = WIDE_THOROUGH if self.fisheye else THOROUGH
+        found = find_features(self.capture.photo, self.detector, effort, self.fisheye)
+        return replace(found, preview=self.capture.preview)
 
     @cached_property
     def lens_guesses(self) -> list[Camera]:

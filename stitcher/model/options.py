@@ -2,12 +2,15 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
+import numpy as np
+
+from stitcher.geometry.camera import Camera
 from stitcher.model.errors import InputError
 
 Detector = Literal["sift", "orb", "surf"]
@@ -43,6 +46,8 @@ class About:
     limits: tuple[float, float] | None = None
     parse: Callable[[Any], Any] | None = None
     """Makes the value from text, or from what Python gave. Its `ValueError` says what was expected."""
+    in_memory: tuple[type, ...] = ()
+    """The types that Python may give in place of a file's name. Whatever reads the file takes them too."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Options:
     def __post_init__(self) -> None:
         for field in fields(self):
             (kind, about), value = get_args(field.type), getattr(self, field.name)
-            if value is None and field.default is None:
+            if (value is None and field.default is None) or isinstance(value, about.in_memory):
                 continue
             if about.parse:
                 try:
@@ -122,7 +127,13 @@ class AlignOptions(Options):
         Solver, About(METHOD, "How QUASAR is solved. sdp and clarabel take only the strongest matches.")
     ] = "auto"
     calibration: Annotated[
-        Path | None, About(PHOTOS, "The lens, as OpenCV, ROS, MATLAB or PASSTA save it.", "FILE")
+        Path | None,
+        About(
+            PHOTOS,
+            "The lens, as OpenCV, ROS, MATLAB or PASSTA save it.",
+            "FILE",
+            in_memory=(Camera, np.ndarray),
+        ),
     ] = None
     focal_px: Annotated[float | None, About(PHOTOS, "The focal length in pixels.", "F", (1, 1e7))] = None
     focal_35mm: Annotated[
@@ -140,14 +151,24 @@ class AlignOptions(Options):
     motion: Annotated[Motion, About(PHOTOS, "Whether the camera turned, or moved over a flat scene.")] = (
         "auto"
     )
-    mask: Annotated[Path | None, About(PHOTOS, "An image that is black where no photo is used.", "FILE")] = (
-        None
-    )
+    mask: Annotated[
+        Path | None,
+        About(PHOTOS, "An image that is black where no photo is used.", "FILE", in_memory=(np.ndarray,)),
+    ] = None
     save_proofs: Annotated[
         Path | None, About(CHECKS, "Save the proofs, for the verify command.", "FILE.npz")
     ] = None
     brackets: Annotated[Switch, About(PHOTOS, "Whether to look for exposure brackets.")] = "auto"
     overlays: Annotated[Switch, About(PHOTOS, "Whether to look for date stamps, captions and bars.")] = "auto"
+    level: Annotated[Literal["auto", "sweep"], About(VIEW, "sweep ignores the scene's upright lines.")] = (
+        "auto"
+    )
+    points: Annotated[
+        Path | None,
+        About(
+            PHOTOS, "Your own matches, as CSV or as a .pto's control points.", "FILE", in_memory=(Mapping,)
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -27,7 +27,7 @@ _PHOTO_SUFFIX = re.compile(r"\.(avif|hei[cf]|hif|jfif|jpe|jpe?g|jxl|png|tiff?|we
 _THUMBNAIL_SUFFIXES = {".thm", ".lrv", ".tmp", ".bak", ".part"}
 
 
-def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) -> list[Photo]:
+def find_photos(sources: Source | Iterable[Source], mask: Path | np.ndarray | None = None) -> list[Photo]:
     """Open the headers of the photos named, each once, in the order given.
 
     A file that is named must be a photo, or a video, which gives some of its frames. A folder or a wildcard
@@ -44,7 +44,7 @@ def find_photos(sources: Source | Iterable[Source], mask: Path | None = None) ->
                 photos.setdefault((Path(str(photo.source)).resolve(), photo.frame), photo)
         else:
             raise InputError(f"photo {index}: expected a path or an array, got {type(source).__name__}")
-    if mask:
+    if isinstance(mask, Path):
         photos.pop((mask.resolve(), None), None)
     _check_count(len(photos), "the input")
     originals = _originals(list(photos.values()))
@@ -77,6 +77,7 @@ def input_files(photos: Iterable[Photo], options: AlignOptions) -> list[Path]:
         *(path for photo in photos for path in (photo.source, *masks_beside(photo))),
         options.calibration,
         options.mask,
+        options.points,
     ]
     return [path for path in named if isinstance(path, Path)]
 

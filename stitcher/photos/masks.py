@@ -1,7 +1,7 @@
 """The user's masks: `--mask FILE` for every photo, and NAME.mask.png or NAME.keep.png beside one."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 from stitcher.model.errors import InputError
 from stitcher.model.masks import UNUSED, USABLE, both
 from stitcher.photos.decode import Raster, decode
-from stitcher.photos.photo import Photo, open_photo
+from stitcher.photos.photo import Photo, open_photo, wrap_array
 
 _MASK, _KEEP = ".mask.png", ".keep.png"
 _LONGEST_SIDE = 2048  # masks stay in memory, and this places an edge within a few pixels of any photo
@@ -30,22 +30,25 @@ def masks_beside(photo: Photo, suffixes: Sequence[str] = (_MASK, _KEEP)) -> list
     return [path for name in sorted(names) if os.path.lexists(path := photo.source.with_name(name))]
 
 
-def with_given_masks(photos: Sequence[Photo], common: Path | None) -> list[Photo]:
+def with_given_masks(photos: Sequence[Photo], common: Path | np.ndarray | None) -> list[Photo]:
     """The photos with the `common` mask, and with the `mask` and `keep` of the files beside them."""
     masks, keeps = cache(read_mask), cache(read_keep)
-    masked = []
+    masked, for_all = [], None if common is None else read_mask(common)
     for photo in photos:
-        for path in ([common] if common else []) + masks_beside(photo, [_MASK]):
-            photo = replace(photo, mask=both(photo.mask, _fitting(masks, path, photo)))
-        if areas := [_fitting(keeps, path, photo) for path in masks_beside(photo, [_KEEP])]:
+        for read in ([for_all] if for_all else []) + [masks(path) for path in masks_beside(photo, [_MASK])]:
+            photo = replace(photo, mask=both(photo.mask, _fitting(*read, photo)))
+        if areas := [_fitting(*keeps(path), photo) for path in masks_beside(photo, [_KEEP])]:
             photo = replace(photo, keep=np.logical_or.reduce(areas))
         masked.append(photo)
     return masked
 
 
-def read_mask(path: Path) -> tuple[Photo, np.ndarray]:
+def read_mask(source: Path | np.ndarray) -> tuple[Photo, np.ndarray]:
     """The file's header, and the mask. What is nearer to black than to white is unused, as is a hole."""
-    header = open_photo(path)
+    if isinstance(source, np.ndarray):
+        header = wrap_array(source * np.uint8(255) if source.dtype == bool else source, "mask")
+    else:
+        header = open_photo(source)
     raster = decode(header)
     unused = ~_is_white(raster)
     if raster.alpha is not None:
@@ -66,11 +69,10 @@ def read_keep(path: Path) -> tuple[Photo, np.ndarray]:
     return header, _reduced(white * np.uint8(255)) > 0
 
 
-def _fitting(read: Callable[[Path], tuple[Photo, np.ndarray]], path: Path, photo: Photo) -> np.ndarray:
-    header, mask = read(path)
+def _fitting(header: Photo, mask: np.ndarray, photo: Photo) -> np.ndarray:
     if (header.width, header.height) != (photo.width, photo.height):
         raise InputError(
-            f"{path}: the mask is {header.width} x {header.height} pixels, "
+            f"{header.name}: the mask is {header.width} x {header.height} pixels, "
             f"but {photo.name} is {photo.width} x {photo.height}"
         )
     return mask

@@ -12,7 +12,7 @@ from stitcher.geometry.coverage import is_closed
 from stitcher.geometry.graph import Edge, Graph
 from stitcher.geometry.transfer import Transfer
 from stitcher.matching.overlap import Overlap
-from stitcher.matching.two_view import TwoViewGeometry
+from stitcher.matching.two_view import Origin, TwoViewGeometry
 from stitcher.matching.view_graph import ViewGraph
 from stitcher.model.alignment import Concern
 
@@ -30,6 +30,11 @@ class Case:
     def geometries(self) -> dict[Edge, TwoViewGeometry]:
         """Of the linked pairs that have one."""
         return {pair: self.graph.edges[pair] for pair in self.placed.links if pair in self.graph.edges}
+
+    @cached_property
+    def distinct_pairs(self) -> list[Edge]:
+        """The linked pairs whose matches are mostly right, so that those which do not fit mean something."""
+        return [pair for pair in self.placed.links if self.graph.pairs[pair].origin is Origin.DISTINCT]
 
     @cached_property
     def linked(self) -> Graph:

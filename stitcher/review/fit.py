@@ -7,13 +7,13 @@ import numpy as np
 from stitcher.estimation.models.observations import Link
 from stitcher.estimation.models.rotation import rotation_of
 from stitcher.geometry.graph import Edge
-from stitcher.geometry.matches import tolerance_px
+from stitcher.geometry.matches import MOST_PARALLAX, tolerance_px
 from stitcher.geometry.transfer import Transfer
 from stitcher.model.alignment import Concern
 from stitcher.review.case import Case
 
 # A pair's typical error, in tolerances.
-_LARGE_ERROR = 4  # hand-held pairs stay below it, and rendering warps their error away
+_LARGE_ERROR = 6  # hand-held pairs stay below it, and rendering warps their error away
 _WRONG_LENS = 0.25  # the right lens leaves less than this of a pair without parallax
 _TELLING_PAIRS = 4
 
@@ -70,7 +70,7 @@ def parallax(case: Case) -> Concern | None:
         "cut, doubled or missing there. Turn the camera about its lens without walking, or mask what moved"
     )
     return case.concern(
-        "parallax", message, (pair for pair in case.placed.links if _has_stray_part(case, pair))
+        "parallax", message, (pair for pair in case.distinct_pairs if _has_stray_part(case, pair))
     )
 
 
@@ -86,7 +86,7 @@ def two_motions(case: Case) -> Concern | None:
 
 def doubtful_link(case: Case) -> Concern | None:
     """Pairs that only a small patch joins, with no third photo to bear them out."""
-    alone = (pair for pair in case.placed.links if not case.linked.share_neighbour(*pair))
+    alone = (pair for pair in case.distinct_pairs if not case.linked.share_neighbour(*pair))
     message = (
         "these photos match in one small patch only, which may be a thing that moved, and so one may be "
         "in the wrong place. Leave it out, or black out the patch with --mask"
@@ -96,7 +96,9 @@ def doubtful_link(case: Case) -> Concern | None:
 
 def _is_patch(case: Case, pair: Edge) -> bool:
     link, overlap = case.placed.links[pair], case.overlap(*pair)
-    rest = overlap.part(~overlap.near(link.matches.a[link.estimate.inliers], case.cameras[pair[0]]))
+    a, b = (case.cameras[view] for view in pair)
+    is_near = case.transfer(*pair).errors(link.matches) < MOST_PARALLAX * tolerance_px(b.width, b.height)
+    rest = overlap.part(~overlap.near(link.matches.a[is_near], a))
     return rest.share > (1 - _SMALL_PATCH) * overlap.share and rest.is_contradicted
 
 

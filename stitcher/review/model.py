@@ -6,11 +6,11 @@ import numpy as np
 
 from stitcher.estimation.candidates import Family
 from stitcher.estimation.models.rotation import LOG_FOCAL
+from stitcher.estimation.selection import DECISIVE
 from stitcher.model.alignment import Concern
 from stitcher.review.case import Case, aim
 
 _NARROW = math.log(5)  # odds of five to one
-_DECISIVE = math.log(1000)
 _VISIBLE = 0.25  # tolerances: seams hide a typical error that is smaller
 _LOOSE = 0.1  # the deviation of the log focal length. A tenth too little or too much bends a horizon visibly
 _LOOSE_SWEEP = np.radians(10)  # but only if the angle of the whole sweep is as uncertain as this
@@ -36,7 +36,7 @@ def doubtful_model(case: Case) -> Concern | None:
 
 def overruled_model(case: Case) -> Concern | None:
     scene = case.placed.scene
-    if not scene or not scene.rival or scene.margin > -_DECISIVE:
+    if not scene or not scene.rival or scene.margin > -DECISIVE:
         return None
     if np.median(list(scene.fit.medians.values())) < _VISIBLE:
         return None

@@ -98,8 +98,9 @@ def test_dust_does_not_link_tiles_of_empty_glass():
     for centre in (random.random((14, 2)) * SIZE).astype(int).tolist():
         cv2.circle(dust, centre, 2, 0.8, -1)
     light = cv2.GaussianBlur(dust, (0, 0), 1) * random.normal(1, 0.015, dust.shape)
-    alignment = stitcher.align(cut(picture, true, light=light[..., None], noise=1))
-    assert [image.panorama for image in alignment.images] == [0, 0, 0, None, None]
+    with pytest.warns(stitcher.StitchWarning, match="regular steps"):
+        alignment = stitcher.align(cut(picture, true, light=light[..., None], noise=1))
+    assert [(pair.a, pair.b) for pair in alignment.pairs] == [(0, 1), (1, 2)]
     assert worst_error(cameras_of(alignment)[:3], true[:3], "shift") < 0.3
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from stitcher.capture.overlays.alike import find_alike
 from stitcher.capture.overlays.bars import find_bars
 from stitcher.capture.overlays.stamps import find_stamps
+from stitcher.capture.overlays.unlike import find_shared_stamps
 from stitcher.capture.preview import Preview
 from stitcher.model.masks import OVERLAID, UNUSED, USABLE
 
@@ -34,6 +35,11 @@ def _stamps(previews: Sequence[Preview]) -> list[np.ndarray]:
     for index, preview in enumerate(previews):
         by_size.setdefault(preview.grey.shape, []).append(index)
     stamps: dict[int, np.ndarray] = {}
+    if len(by_size) == len(previews) > 1:  # no two are of one size
+        pair = sorted(range(len(previews)), key=lambda index: -previews[index].diagonal)[:2]
+        if shared := find_shared_stamps(previews[pair[0]], previews[pair[1]]):
+            stamps = dict(zip(pair, shared, strict=True))
+            by_size = {size: members for size, members in by_size.items() if members[0] not in stamps}
     for members in sorted(by_size.values(), key=len, reverse=True):
         model = next((index for index, stamp in stamps.items() if stamp.any()), None)
         found = find_stamps([previews[index] for index in members])

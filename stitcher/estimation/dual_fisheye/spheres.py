@@ -30,7 +30,7 @@ _UNMATCHED = (
 def join_lenses(captures: Sequence[Capture], options: AlignOptions, progress: Progress) -> list[PlacedViews]:
     """An upright sphere for each capture that has two circles."""
     views = [view for view, capture in enumerate(captures) if capture.is_sphere]
-    if views and (options.calibration or options.focal_px or options.focal_35mm):
+    if views and (options.calibration is not None or options.focal_px or options.focal_35mm):
         raise InputError(
             f"{captures[views[0]].photo.name}: is a 360 camera's photo, whose lenses are found from it; "
             "give no calibration or focal length"

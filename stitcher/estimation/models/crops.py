@@ -16,7 +16,7 @@ from stitcher.model.masks import UNUSED
 
 _LOPSIDED = 0.01  # of a side: a lens may be as far off centre
 # The odds against whole photos: that the smaller ones are plain crops, that they were resized too, and that
-# photos which show no sign of it are crops.
+# one which shows no sign of it is a crop.
 _PLAIN_CROPS, _RESIZED_CROPS, _HIDDEN_CROPS = 1.0, 0.1, 1e-4
 
 
@@ -57,7 +57,7 @@ def with_hidden_crops(model: RotationModel) -> RotationModel | None:
     """Every photo has a principal point of its own. That would excuse any pair, and a wrong focal length."""
     lenses = _free_lenses(model) if len(model.ids) > 2 and model.priors[0].focal_sigma else {}
     changed = {i: replace(lens, prior=replace(lens.prior, is_cropped=True)) for i, lens in lenses.items()}
-    return _with_lenses(model, changed, _HIDDEN_CROPS)
+    return _with_lenses(model, changed, max(_HIDDEN_CROPS ** len(changed), 1e-300))
 
 
 def _free_lenses(model: RotationModel) -> dict[int, Intrinsics]:

@@ -16,6 +16,7 @@ from stitcher.estimation.models.priors import LensPrior
 from stitcher.geometry import rotations
 from stitcher.geometry.camera import Camera
 from stitcher.geometry.graph import Edge, Graph
+from stitcher.geometry.matches import MIN_INLIERS
 from stitcher.matching.two_view import TwoViewGeometry
 
 SAME_ZOOM = 0.06
@@ -119,7 +120,9 @@ def _zoom(a: Camera, b: Camera, geometry: TwoViewGeometry) -> float:
     distortion, and its distances from the two centres are in that ratio too.
     """
     inliers, homography = geometry.inliers, geometry.transfer.homography
-    if homography is None:  # fisheyes do not zoom
+    if (
+        homography is None or len(inliers) < 2 * MIN_INLIERS
+    ):  # fisheyes do not zoom, and few matches cannot tell
         return math.log(math.hypot(b.width, b.height) / math.hypot(a.width, a.height))
     magnification = -1.5 * np.log(inliers.a @ homography[2, :2] + homography[2, 2])  # as det H = 1
     off_a, off_b = (np.linalg.norm(p - c.K[:2, 2], axis=1) for p, c in ((inliers.a, a), (inliers.b, b)))

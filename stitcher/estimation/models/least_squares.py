@@ -9,10 +9,12 @@ import numpy as np
 
 from stitcher.estimation.models.observations import Observations
 
+MOST_STEPS = 60
+
 _INDEPENDENT_MATCHES = 25
 """What a link's matches are worth against the priors. Parallax makes their errors far from independent."""
 _CONVERGED = 1e-3  # the share of the loss that a step must remove for another to follow
-_MOST_STEPS = 60
+_BACKTRACKING = 1, 0.3  # shares of a step. Along a curved valley a shorter one does better than a damped one
 _LEAST_DAMPING = 1e-11
 """More would freeze the focal length of a long chain of photos from a long lens, so soft is that mode."""
 _DENSE_UNKNOWNS = 1000
@@ -138,9 +140,12 @@ class Minimum(Generic[AnyModel]):
     """(L, M, 2), in pixels."""
     information: np.ndarray
     """(L, 2 P, 2 P): each link's JᵀJ, as a weighted mean over its observations."""
+    is_converged: bool
 
 
-def minimise(model: AnyModel, observations: Observations, loss_scale: float = 1) -> Minimum[AnyModel]:
+def minimise(
+    model: AnyModel, observations: Observations, loss_scale: float = 1, most_steps: int = MOST_STEPS
+) -> Minimum[AnyModel]:
     """Minimise the soft L1 loss of the reprojection errors, with the priors.
 
     The loss turns from square to linear at `loss_scale` times the median error, so it narrows as the fit
@@ -158,7 +163,7 @@ def minimise(model: AnyModel, observations: Observations, loss_scale: float = 1)
         return float(worth * 2 * loss_scale * np.sum(np.hypot(loss_scale, errors) - loss_scale) + prior)
 
     current, damping = model.reproject(observations), 0.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         errors = errors_of(current)
         median = max(float(np.median(errors[observations.is_real])), 1e-3)
         before = loss(errors / median, model)
@@ -170,12 +175,15 @@ def minimise(model: AnyModel, observations: Observations, loss_scale: float = 1)
         gradient += unknowns.stiffness * unknowns.offsets(model.values)
         equations, after = NormalEquations(blocks, unknowns, observations), np.inf
         while not after <= before and damping < 1e3:
-            trial = model.stepped(np.append(-equations.solve(gradient, damping), 0)[unknowns.index])
-            reprojection = trial.reproject(observations)
-            after = loss(errors_of(reprojection) / median, trial)
+            steps = np.append(-equations.solve(gradient, damping), 0)[unknowns.index]
+            for share in _BACKTRACKING:
+                trial = model.stepped(share * steps)
+                reprojection = trial.reproject(observations)
+                if (after := loss(errors_of(reprojection) / median, trial)) <= before:
+                    break
             damping = damping / 100 if after <= before else max(damping * 100, _LEAST_DAMPING)
         if after <= before:
             model, current = trial, reprojection
-        if not before - after > _CONVERGED * before + 1e-9:
+        if is_converged := not before - after > _CONVERGED * before + 1e-9:
             break
-    return Minimum(model, current.residuals, blocks / np.sum(roots**2, axis=1)[:, None, None])
+    return Minimum(model, current.residuals, blocks / np.sum(roots**2, axis=1)[:, None, None], is_converged)

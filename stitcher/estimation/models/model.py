@@ -23,6 +23,10 @@ class Model(Adjustable, Protocol):
         """The priors, and where the estimates started. There may be more of them than it has views."""
 
     @property
+    def distorts(self) -> bool:
+        """Whether the lens's distortion is among its unknowns."""
+
+    @property
     def probability(self) -> float:
         """How often photos that are taken with this motion need just these unknowns."""
 

@@ -42,9 +42,13 @@ class Observations:
     """(L, M): one over a residual's standard deviation, and zero for padding."""
     sizes: np.ndarray
     """(L, 2): the width and height of each photo b, in whose pixels the residuals are."""
+    weight: float = 1
+    """How much the errors count in the score, against the unknowns."""
 
     @classmethod
-    def of(cls, links: Mapping[Edge, Link], cameras: Mapping[int, Camera], most: int) -> "Observations":
+    def of(
+        cls, links: Mapping[Edge, Link], cameras: Mapping[int, Camera], most: int, weight: float = 1
+    ) -> "Observations":
         """At most `most` inliers of each link, the most precise ones. `cameras` give only their sizes."""
         size = min(most, max(len(link.inliers) for link in links.values()))
         in_a, in_b, precision = [], [], []
@@ -57,7 +61,7 @@ class Observations:
             precision.append((np.arange(size) < len(sigmas)) / sigmas[chosen])
         rows = np.searchsorted(views_of(links), list(links))
         sizes = np.array([(cameras[b].width, cameras[b].height) for _, b in links])
-        return cls(tuple(links), rows, np.array(in_a), np.array(in_b), np.array(precision), sizes)
+        return cls(tuple(links), rows, np.array(in_a), np.array(in_b), np.array(precision), sizes, weight)
 
     @cached_property
     def is_real(self) -> np.ndarray:

@@ -42,7 +42,7 @@ _DISTORTS = 0.3
 _NARROWED = 0.1  # the odds of any particular narrower priors, which stand for three more unknowns
 _LEAST_SIGMA = 0.001  # how much one photo may differ even if all others are alike
 _CLOSE_UP = 0.15  # a photo whose log scale is further than this from the usual one was zoomed or resized
-_MOST_DISTORTION = 0.12
+_MOST_BARREL = 0.12  # with more, the lens's curve would turn back within the photo
 _LONGEST_STEP = 0.3  # as far as the linear model holds
 _MOST_STRETCH = 4.0  # of the scale from one corner of a photo to another: past it, the camera turned away
 _DISTANCE = 50, 5  # of the plane from the cameras, at least: in a photo's diagonals, and in the mosaic's
@@ -64,7 +64,7 @@ class PlaneModel:
     """The distortion is a share of the radius in the corners."""
     transform: Transform = "similarity"
     is_steady: bool = False
-    distorts: bool = True
+    distorts: bool = False
     narrower: np.ndarray | None = None
     """The priors' sigmas, if they are not the usual ones."""
 
@@ -75,14 +75,15 @@ class PlaneModel:
         ids, steps = views_of(links), _Similarities(links, lenses)
         kept = consistent_links(links, steps.close)
         plane_from_photo = {ids[0]: np.eye(2, dtype=complex)}
-        for parent, child in Graph(ids[-1] + 1, sorted(kept, key=lambda pair: -kept[pair].strength)).walk(
-            ids[0]
-        ):
+        for parent, child in Graph(ids[-1] + 1, kept).walk(ids[0]):
             plane_from_photo[child] = plane_from_photo[parent] @ steps.matrices[child, parent]
-        model = PlaneModel(lenses, ids)
+        model = replace(self, lenses=lenses, ids=ids, narrower=None)
         factors, shifts = np.array([plane_from_photo[i][0] for i in ids]).T / [[1], [model.unit]]
         values = np.column_stack([shifts.real, shifts.imag, np.angle(factors), np.log(abs(factors))])
-        return replace(model, values=np.pad(values, [(0, 0), (0, 5)])).upright(), kept
+        model = replace(model, values=np.pad(values, [(0, 0), (0, 5)])).upright()
+        return model.varied(self.is_steady, self.transform) or replace(
+            model, is_steady=False, transform="homography"
+        ), kept
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -116,7 +117,7 @@ class PlaneModel:
 
     def stepped(self, steps: np.ndarray) -> "PlaneModel":
         values = self.values + steps / max(1, np.abs(steps[:, ROLL:]).max() / _LONGEST_STEP)
-        values[:, DISTORTION] = values[:, DISTORTION].clip(-_MOST_DISTORTION, _MOST_DISTORTION)
+        values[:, DISTORTION] = values[:, DISTORTION].clip(min=-_MOST_BARREL)
         return replace(self, values=values)
 
     def reproject(self, observations: Observations) -> Reprojection:
@@ -182,8 +183,8 @@ class PlaneModel:
         values = self.values * ((np.arange(9) < _PARAMETERS[transform]) | (np.arange(9) == DISTORTION))
         return replace(self, values=values, transform=transform, is_steady=is_steady, narrower=None)
 
-    def undistorted(self) -> "PlaneModel":
-        return replace(self, distorts=False, values=self.values * (np.arange(9) != DISTORTION))
+    def toggling_distortion(self) -> "PlaneModel":
+        return replace(self, distorts=not self.distorts, values=self.values * (np.arange(9) != DISTORTION))
 
     def narrowed(self) -> "PlaneModel":
         """The variant whose priors are no wider than these photos really vary."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
-from stitcher.formats.calibration_files import read_calibration
+from stitcher.formats.calibration_files import as_calibration
 from stitcher.geometry.camera import Camera
 from stitcher.model.options import AlignOptions
 from stitcher.photos.exif import focal_from_35mm, is_whole_sensor
@@ -12,7 +12,7 @@ from stitcher.photos.photo import Photo
 
 GUESS_SIGMA = 0.6
 """How much the log of a focal length varies about the usual one."""
-LENS_CENTRE, CROP_CENTRE = 0.005, 0.15
+LENS_CENTRE, CROP_CENTRE = 0.01, 0.15
 """How far a principal point is from the middle, in diagonals: in a whole photo, and in a crop."""
 
 _USUAL_FOCAL_35MM = 35
@@ -55,7 +55,7 @@ class Intrinsics:
 
 def stated_lenses(photos: Sequence[Photo], options: AlignOptions) -> list[LensPrior]:
     """Each photo's lens as the user gave it, else as EXIF data states it, else a usual one."""
-    calibration = read_calibration(options.calibration, options.lens) if options.calibration else None
+    calibration = None if options.calibration is None else as_calibration(options.calibration, options.lens)
     lenses = []
     for photo in photos:
         size, turn = (photo.width, photo.height), photo.exif.orientation

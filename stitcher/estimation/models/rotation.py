@@ -83,7 +83,7 @@ class RotationModel:
         world = average_rotations(len(ids), rows)
         placed = tuple(replace(cameras[i], world_from_camera=w) for i, w in zip(ids, world, strict=True))
         tree = tuple(Graph(len(ids), rows).walk(0))
-        return RotationModel(lenses, ids, placed, tree, self.lens_probability), kept
+        return RotationModel(lenses, ids, placed, tree, self.lens_probability, self.distorts), kept
 
     def cameras(self) -> dict[int, Camera]:
         return dict(zip(self.ids, self.placed, strict=True))
@@ -197,14 +197,14 @@ class RotationModel:
 
         return Reprojection(in_b.pixels - observations.in_b, jacobian)
 
-    def undistorted(self) -> "RotationModel | None":
-        """The variant without distortion, or with a fisheye's usual curve. A long lens gains most by it."""
+    def toggling_distortion(self) -> "RotationModel | None":
+        """The variant that lets the lens distort if it did not, and holds it to its usual curve if it did."""
         if self.priors[0].calibrations:
             return None
         placed = (
             replace(c, distortion=p.mean.distortion) for c, p in zip(self.placed, self.priors, strict=True)
         )
-        return replace(self, placed=tuple(placed), distorts=False)
+        return replace(self, placed=tuple(placed), distorts=not self.distorts)
 
     def with_long_lens(self) -> "RotationModel | None":
         """The variant with a telephoto lens's prior, if a guessed focal length has come near one."""
@@ -220,7 +220,7 @@ class RotationModel:
         return replace(self, lenses=lenses, lens_probability=self.lens_probability * _LONG)
 
     def with_free_centres(self) -> "RotationModel | None":
-        return None if self.priors[0].calibrations else replace(self, decentred=True)
+        return None if self.decentred or self.priors[0].calibrations else replace(self, decentred=True)
 
     def with_free_zooms(self) -> "RotationModel | None":
         return replace(self, refocused=True) if self.priors[0].focal_sigma else None

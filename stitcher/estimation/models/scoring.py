@@ -20,15 +20,16 @@ from functools import cached_property
 
 import numpy as np
 
-from stitcher.estimation.models.least_squares import NormalEquations, minimise
+from stitcher.estimation.models.least_squares import MOST_STEPS, NormalEquations, minimise
 from stitcher.estimation.models.model import Model, Variants
 from stitcher.estimation.models.observations import Observations
 from stitcher.geometry.graph import Edge
-from stitcher.geometry.matches import MOST_PARALLAX, TOLERANCE
+from stitcher.geometry.matches import MIN_INLIERS, MOST_PARALLAX, TOLERANCE
 
 _SMOOTH = 8  # numbers: those of a homography
 _ROUGH = 2  # numbers, times the root of a link's count of matches
 _UNSEEN_PX, _UNSEEN = 0.1, 0.0001  # errors below so many pixels, or diagonals, earn nothing: no one sees them
+_CLICK = 0.001  # in diagonals: the error of a point that was placed by hand
 _DEEP = 0.003  # in diagonals: where a homography leaves this much, depth halves the worth of a link
 _FLAT_PX, _FLAT = 0.5, 0.0014
 """In pixels or diagonals: the most that a rough part usually is in a flat scene, with its folds."""
@@ -37,6 +38,9 @@ _SMOOTHEST = {"rotation": 3, "flat": 1}
 
 Parallax has both, and a flat scene has none.
 """
+_LEAST_OCCAM = 1.5  # what an unknown costs at least, if it is to be of any use
+_FIRST_STEPS, _HOPE = 2, 0.2  # after so many steps, a fit gains no more than this share of its headroom
+_NARROWING = 1.5  # what a later change may still save on each unknown, by a narrower prior
 _RARITY = 6  # the power with which scenes become rarer, past either of those two limits
 
 
@@ -52,24 +56,43 @@ class Fit:
     loss_scale: float = 1
 
     @classmethod
-    def of(cls, start: Model, observations: Observations, loss_scale: float = 1) -> "Fit":
-        minimum = minimise(start, observations, loss_scale)
-        return cls(minimum.model, observations, minimum.residuals, minimum.information, loss_scale)
+    def of(
+        cls, start: Model, observations: Observations, loss_scale: float = 1, bar: float = math.inf
+    ) -> "Fit":
+        """Fit the model. It is left after a few steps if it is still far from a cost under the `bar`."""
+        for steps in (_FIRST_STEPS, MOST_STEPS) if bar < math.inf else (MOST_STEPS,):
+            minimum = minimise(start, observations, loss_scale, steps)
+            start, fit = (
+                minimum.model,
+                cls(minimum.model, observations, minimum.residuals, minimum.information, loss_scale),
+            )
+            if (
+                minimum.is_converged
+                or steps == MOST_STEPS
+                or fit._cost_of(start) - _HOPE * fit.headroom > bar
+            ):
+                break
+        return fit
 
     @cached_property
     def cost(self) -> float:
         """Minus the log of the model's posterior probability, but for a constant. Lower is better."""
         return self._cost_of(self.model) if self.model.is_possible else math.inf
 
-    def may_lose_to(self, variant: Model, is_unfinished: bool) -> bool:
-        """Whether a variant would be cheaper if its cameras fitted each link as well as a homography does.
+    def least_cost_of(self, variant: Model, is_unfinished: bool) -> float:
+        """About the least that a variant can cost, from this fit alone.
 
-        The priors of one that is unfinished are yet to change, so its unknowns are only counted, at a nat
-        each.
+        More unknowns can at best fit each link as a homography does, and fewer cannot fit it better. The
+        priors of an unfinished variant are yet to change, so its unknowns are only counted.
         """
+        added = variant.unknowns.count - self.model.unknowns.count
+        if variant.distorts != self.model.distorts:  # that changes the rough part too
+            return -math.inf
         if is_unfinished:
-            return self.headroom > variant.unknowns.count - self.model.unknowns.count
-        return self._cost_of(variant, is_fitted=False) - self.headroom < self.cost
+            return self._cost_of(self.model) - self.headroom + _LEAST_OCCAM * added
+        return self._cost_of(variant, is_fitted=False) - self.headroom * (
+            added > 0 or variant.lenses is not self.model.lenses
+        )
 
     @cached_property
     def headroom(self) -> float:
@@ -120,7 +143,8 @@ class Fit:
     def _worth(self) -> np.ndarray:
         """Each link's weight, which is the same under every model."""
         return (
-            self._share
+            self.observations.weight
+            * self._share
             / np.hypot(1, self.observations.off_plane / (_DEEP * self.observations.diagonals)) ** 0.5
         )
 
@@ -140,7 +164,10 @@ class Fit:
 
     @cached_property
     def _rough(self) -> np.ndarray:
-        return np.hypot(self._parts[1], np.maximum(_UNSEEN_PX, _UNSEEN * self.observations.diagonals))
+        """A homography fits a few clicks exactly, which says nothing of how precise they are."""
+        seen = self.observations
+        unseen = np.where(seen.counts < MIN_INLIERS, _CLICK, _UNSEEN) * seen.diagonals
+        return np.hypot(self._parts[1], np.maximum(_UNSEEN_PX, unseen))
 
     @cached_property
     def _least_smooth(self) -> np.ndarray:
@@ -152,14 +179,25 @@ class Fit:
         return np.hypot(self._parts[0], self._least_smooth)
 
 
-def best_variant(fit: Fit, variants: Variants) -> Fit:
-    """Try each variant in turn on the best model so far, and keep it if that lowers the cost."""
+def best_variant(fit: Fit, variants: Variants, bar: float = math.inf) -> Fit:
+    """Try each variant in turn on the best model so far, and keep it if that lowers the cost.
+
+    A variant is not fitted if it cannot beat the best so far, or get under the `bar`.
+    """
     for variant in variants:
-        steps = variant if isinstance(variant, tuple) else (variant,)
-        start = fit.model
-        for step in steps:
-            if (model := step(start)) is None or not fit.may_lose_to(model, len(steps) > 1):
+        changes, trial = variant if isinstance(variant, tuple) else (variant,), fit
+        for place, change in enumerate(changes, 1):
+            model, least = change(trial.model), min(fit.cost, bar)
+            if (
+                model is None
+                or trial.least_cost_of(model, is_unfinished=len(changes) > 1)
+                >= least + _NARROWING * (place > 1) * model.unknowns.count
+            ):
                 break
-            trial = Fit.of(model, fit.observations)
-            fit, start = min(fit, trial, key=lambda other: other.cost), trial.model
+            trial = Fit.of(
+                model,
+                fit.observations,
+                bar=least + _NARROWING * (place < len(changes)) * model.unknowns.count,
+            )
+            fit = min(fit, trial, key=lambda other: other.cost)
     return fit

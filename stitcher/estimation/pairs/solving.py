@@ -17,8 +17,12 @@ from stitcher.geometry.matches import MIN_INLIERS, MOST_PARALLAX, default_noise_
 from stitcher.geometry.transfer import Transfer
 from stitcher.matching.overlap import Support
 from stitcher.matching.refinement import refine
+from stitcher.matching.two_view import Origin
 from stitcher.matching.view_graph import ViewGraph
 from stitcher.model.options import AlignOptions
+
+_BY_HAND = 3  # times the usual bound, for a few points that were placed by hand
+_LEAST_GIVEN, _LEAST_SIGNIFICANT = 2, 4  # inliers: those that fix a rotation, and the fewest that beat chance
 
 
 def solve_pairs(
@@ -41,6 +45,7 @@ def solve_pairs(
         return found
 
     backbone = [pair for scene in scenes for pair in graph.backbone(scene.members)]
+    backbone += [(a, b) for a, b in graph.given if planes.get(a) == planes.get(b) and (a, b) not in backbone]
     first = solved(backbone)
     linked, rest = Graph(graph.size, first), sorted(graph.pairs.keys() - set(backbone))
     return first | solved(
@@ -66,27 +71,40 @@ def _solve_pair(
 
     None where its rotation, though it is the best one, does not show that they overlap.
     """
-    matches, geometry = graph.pairs[pair].matches, graph.pairs[pair].geometry
-    (a, b), views = (lens.camera for lens in lenses), [graph.views[view] for view in pair]
+    matched, views = graph.pairs[pair], [graph.views[view] for view in pair]
+    matches, geometry, (a, b) = matched.matches, matched.geometry, (lens.camera for lens in lenses)
     rays_a, rays_b, bound = a.bearings(matches.a), b.bearings(matches.b), noise_bound(*lenses, options)
-    if len(matches) < MIN_INLIERS or not (geometry or could_agree(rays_a, rays_b, bound)):
+    is_given = matched.origin is Origin.GIVEN
+    if is_given and len(matches) < MIN_INLIERS and not options.noise_bound:
+        bound *= _BY_HAND
+    if not (geometry or is_given or (len(matches) >= MIN_INLIERS and could_agree(rays_a, rays_b, bound))):
         return None
     if (found := estimate(rays_a, rays_b, bound, options.estimator, options.solver)) is None:
         return None
     # This counts every match, also where the solver took only the strongest.
     inliers = matches[np.linalg.norm(rays_b - rays_a @ found.b_from_a.T, axis=1) <= bound]
-    transfer, previews = (
-        Transfer.by_rotation(found.b_from_a, a, b),
-        (views[0].capture.preview, views[1].capture.preview),
+    transfer = Transfer.by_rotation(found.b_from_a, a, b)
+    support = Support.of(
+        transfer, matches, len(inliers), (views[0].capture.preview, views[1].capture.preview)
     )
-    support = Support.of(transfer, matches, len(inliers), previews)
-    if not support.is_convincing:
+    if is_given:
+        is_believed = len(inliers) >= _LEAST_GIVEN
+    else:
         # Parallax can spoil the rotation's own support, where the two-view geometry has shown the overlap.
         most = np.inf if options.motion != "auto" else MOST_PARALLAX
-        if not geometry or len(inliers) < MIN_INLIERS or geometry.residual(transfer, b) > most:
-            return None
-    refined = refine(inliers, views[0].features, previews[1], transfer)
-    return SolvedLink.of(found, matches, bound, refined, support.strength)
+        least = MIN_INLIERS if matched.origin is Origin.DISTINCT else _LEAST_SIGNIFICANT
+        is_borne_out = geometry and len(inliers) >= least and geometry.residual(transfer, b) <= most
+        is_believed = support.is_convincing or bool(is_borne_out)
+    if not is_believed:
+        return None
+    refined = refine(inliers, views[0].features, views[1].capture.preview, transfer)
+    return SolvedLink.of(
+        found,
+        matches,
+        bound,
+        refined,
+        np.inf if is_given else graph.trust(pair, support.overlap.strength(len(inliers))),
+    )
 
 
 def could_agree(a: np.ndarray, b: np.ndarray, noise_bound: float) -> bool:
