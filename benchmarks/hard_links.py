@@ -216,9 +216,8 @@ def unrelated_folder() -> None:
         outcome = f"{len(stitcher.align(photos).panoramas)} panoramas"
     except stitcher.StitchError:
         outcome = "no panorama"
-    print(
-        f"300 unrelated photos: {outcome}, {time.perf_counter() - start:.1f} s, {time.process_time() - processor:.1f} s of processor"
-    )
+    seconds, processor = time.perf_counter() - start, time.process_time() - processor
+    print(f"300 unrelated photos: {outcome}, {seconds:.1f} s, {processor:.1f} s of processor time")
 
 
 def main() -> None:

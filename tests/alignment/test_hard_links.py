@@ -42,7 +42,9 @@ def test_one_true_match_in_a_hundred_is_significant_and_none_is_not(seed):
 
 def test_quasar_links_a_pair_in_fog_that_msac_cannot():
     true = cameras_at([(0, 0), (46, 0)], wobble=1, size=(640, 480))
-    photos = [fogged(photograph(textured_sphere(), camera), 0.1, 4, seed) for seed, camera in enumerate(true)]
+    photos = [
+        fogged(photograph(textured_sphere(), camera), 0.06, 4, seed) for seed, camera in enumerate(true)
+    ]
     alignment = stitcher.align(photos, focal_px=true[0].focal)
     (pair,) = alignment.pairs
     assert camera_errors(cameras_of(alignment), true)[0] < 0.5
