@@ -36,7 +36,8 @@ def find_copies(previews: Mapping[int, Preview]) -> Iterator[tuple[tuple[int, in
 
 def _as_copy(original: Preview, copy: Preview) -> FrameMatches | None:
     """The matches between the two, if the second is the same picture."""
-    if not original.frame.has_shape(copy.frame.width, copy.frame.height):
+    # Two tiles of empty glass are the same picture too, but of different places.
+    if not original.frame.has_shape(copy.frame.width, copy.frame.height) or original.is_blank:
         return None
     correlation = ncc(original.band_passed, cv2.resize(copy.band_passed, original.band_passed.shape[::-1]))
     if correlation < _SAME_PICTURE or _differ_somewhere(original.grey, copy.grey):
