@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -72,9 +71,8 @@ def joined(
 ) -> Alignment:
     """Align all the photos again, with matches (N, 4) between two of them, and carry the other edits over."""
     points = {**alignment.points, **read_points({pair: matches}, photos)}
-    given: dict[str, Any] = {"points": points}
     try:
-        found = align_photos(photos, replace(options, **given), progress)
+        found = align_photos(photos, replace(options, points=points), progress)
     except NoPanoramaError as error:
         raise StitchError(_NO_FIT) from error
     first, second = (found.images[index].panorama for index in pair)

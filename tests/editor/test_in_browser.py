@@ -149,6 +149,31 @@ def test_a_photo_is_switched_off_and_on_again_after_saving(edit, tmp_path):
     assert again.session.shown.plan.width == whole
 
 
+def test_three_clicks_join_a_blank_photo(edit, sweep, sweep_folder):
+    Image.new("RGB", (320, 240), (90, 90, 200)).save(sweep_folder / "2.png")
+    tab = edit(sweep_folder)
+    assert tab.texts("#strip .left-out .name") == ["2.png"] and tab.texts("#strip .left-out .note")[0]
+    tab.press("Join 2.png")
+    for aim in ((14, 16), (18, -15), (7, 0)):
+        for pane, camera in enumerate(sweep.cameras[:0:-1]):
+            selector = f".pane img >> nth={pane}"
+            tab.page.locator(selector).wait_for()
+            middle, size = tab.box(selector)
+            share = (camera.pixels(rotation(*aim)[:, 2] @ camera.world_from_camera) + 0.5) / (320, 240)
+            tab.page.mouse.click(*middle + (share - 0.5) * size)
+    tab.press("Join")
+    picture, _ = tab.exported()
+    project = stitcher.load_project(tab.session.project)
+    found, true = (
+        b.world_from_camera.T @ a.world_from_camera
+        for _, a, b in ([i.camera for i in project.images], sweep.cameras)
+    )
+    assert found == pytest.approx(true, abs=0.02) and project.points[1, 2].shape == (3, 4)
+    assert (
+        np.ptp(picture[:, -20:].reshape(-1, 3), axis=0).max() < 30
+    )  # the blank photo supplies the right end
+
+
 def test_each_of_a_folders_panoramas_is_edited_and_names_stay_text(edit, sweep, sweep_folder):
     for name, view in zip(
         (HOSTILE, "<!--<script>.png"), expose(textured_sphere(1), sweep.cameras[:2]), strict=True
