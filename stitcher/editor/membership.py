@@ -71,20 +71,28 @@ def joined(
 ) -> Alignment:
     """Align all the photos again, with matches (N, 4) between two of them, and carry the other edits over."""
     points = {**alignment.points, **read_points({pair: matches}, photos)}
+    options = replace(options, points=points)  # type: ignore[arg-type]  # a mapping stands for a file
     try:
-        found = align_photos(photos, replace(options, points=points), progress)
+        found = align_photos(photos, options, progress)
     except NoPanoramaError as error:
         raise StitchError(_NO_FIT) from error
     first, second = (found.images[index].panorama for index in pair)
     if first is None or first != second:
         raise StitchError(_NO_FIT)
     for panorama in range(len(alignment.panoramas)):
-        homes = {found.images[index].panorama for index in alignment.members(panorama)}
-        if len(homes) > 1 or (None in homes and len(alignment.members(panorama)) > 1):
-            raise StitchError(
-                "aligning again would part photos that are now together, so nothing was changed"
-            )
+        _check_intact(alignment, panorama, found)
     return _with_edits(found, alignment, pair)
+
+
+def _check_intact(alignment: Alignment, panorama: int, found: Alignment) -> None:
+    """Refuse a new alignment that parts a panorama's photos, or that takes their motion for another."""
+    home, *others = (found.images[index].panorama for index in alignment.members(panorama))
+    if not others:
+        return
+    if home is None or set(others) != {home}:
+        raise StitchError("aligning again would part photos that are now together, so nothing was changed")
+    if found.panoramas[home].motion != alignment.panoramas[panorama].motion:
+        raise StitchError(_NO_FIT)
 
 
 def _with_edits(found: Alignment, edited: Alignment, pair: tuple[int, int]) -> Alignment:

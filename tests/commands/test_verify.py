@@ -142,8 +142,8 @@ def test_an_edited_pair_fails_the_check(command, project):
     assert done.status == 1 and "another rotation" in done.err
 
 
-def test_an_edit_in_python_clears_the_claim(project):
-    alignment = stitcher.load_project(project)
+def test_an_edit_in_python_clears_the_claim(aligned):
+    alignment, _ = aligned
     first, *rest = alignment.images
     zoomed = replace(alignment, images=(replace(first, camera=first.camera.with_focal(300)), *rest))
     masked = replace(alignment, images=(replace(first, mask=np.zeros((1, 1), np.uint8)), *rest))
