@@ -68,7 +68,7 @@ class PlanarPainter:
         self._plan, self._kernel, composition = plan, import_module(_KERNEL), plan.composition
         blanks = [np.zeros((s.photo.height, s.photo.width), np.uint8) for s in composition.sources]
         fitted = {i: source.fitted(blanks[i], plan.canvas) for i, source in enumerate(composition.sources)}
-        self._filtered = {index for index in composition.shares if fitted[index].rgb is not blanks[index]}
+        self._filtered = [index for index in composition.shares if fitted[index].rgb is not blanks[index]]
         self._tiles = list(
             map(_nodes, FixedPainter(plan.scene.painter(composition.shares), {}, fitted).tiles)
         )
@@ -80,7 +80,11 @@ class PlanarPainter:
         out = planes_of(frame)
         for plane, black in zip(out, yuv_from_rgb()[:3, 3], strict=True):
             plane[:] = black
-        planes = list(in_threads(lambda i: self._fitted(i, pictures[sources[i].image]), range(len(sources))))
+        planes = [pictures[source.image].planes for source in sources]
+        for index, fitted in zip(
+            self._filtered, in_threads(lambda i: self._fitted(i, planes[i]), self._filtered), strict=True
+        ):
+            planes[index] = fitted
         colours = [
             np.r_[
                 pictures[source.image].rgb_from_yuv.ravel(),
@@ -105,12 +109,10 @@ class PlanarPainter:
         list(in_threads(paint_tile, self._tiles))
         return frame
 
-    def _fitted(self, index: int, picture: Yuv) -> tuple[np.ndarray, ...]:
-        """Take out the detail that the canvas is too coarse for, if there is any."""
-        if index not in self._filtered:
-            return picture.planes
+    def _fitted(self, index: int, planes: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        """Take out of a source's planes the detail that the canvas is too coarse for."""
         source = self._plan.composition.sources[index]
-        return tuple(source.fitted(plane, self._plan.canvas).rgb for plane in picture.planes)
+        return tuple(source.fitted(plane, self._plan.canvas).rgb for plane in planes)
 
 
 def _nodes(tile: FixedTile) -> list[tuple[int, Lattice, np.ndarray]]:

@@ -21,6 +21,12 @@ _TURNED_BACK = 0.1
 _SEEN, _SEEN_IN_ONE, _ALIKE = 0.95, 0.75, 0.9
 """A frame adds nothing if earlier ones show this much of it, one of them this much, with this correlation."""
 
+_MOST_UNLIKE = 0.1
+"""Of its detailed blocks. A list's rows are alike but for their words, which make a sixth or more. A second
+look at one view mostly leaves under a tenth, and if it leaves more, that costs only a frame too many."""
+_BLOCK, _LEAST_DETAIL, _UNLIKE = 16, 2.0, 0.6
+"""A block's side; its detail in levels, above a codec's noise; and the NCC below which it is unlike."""
+
 _SMALL_SIDE = 480
 _LEAST_POINTS = 12
 _MOST_COASTING = 1.0
@@ -136,7 +142,23 @@ class _View:
             cv2.blur(grey, (5, 5))[area] for grey in (np.where(area, warped, other.grey), other.grey)
         )
         is_alike = area.any() and shown.std() * seen.std() > 0 and np.corrcoef(shown, seen)[0, 1] > _ALIKE
-        return area if is_alike else None
+        return area if is_alike and _unlike_share(warped, other.grey, area) < _MOST_UNLIKE else None
+
+
+def _unlike_share(first: np.ndarray, second: np.ndarray, area: np.ndarray) -> float:
+    """The share of the detailed blocks within `area` in which two pictures do not correlate."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return cv2.blur(values, (_BLOCK, _BLOCK))[:: _BLOCK // 2, :: _BLOCK // 2]
+
+    a, b = (
+        cv2.blur(grey.astype(np.float32), (3, 3)) - cv2.blur(grey.astype(np.float32), (9, 9))
+        for grey in (first, second)
+    )
+    inside = means(cv2.erode(area.view(np.uint8), np.ones((9, 9), np.uint8)).astype(np.float32)) > 0.999
+    energy = means(a * a + b * b) / 2
+    detailed = inside & (energy > _LEAST_DETAIL**2)
+    return float(np.mean(means(a * b)[detailed] < _UNLIKE * energy[detailed])) if detailed.any() else 0.0
 
 
 def _shift(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:

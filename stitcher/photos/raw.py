@@ -8,7 +8,6 @@ import io
 import math
 import os
 import re
-import struct
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -102,8 +101,12 @@ def _is_dng(file: BinaryIO) -> bool:
 def _refuse_what_libraw_lacks(data: bytes) -> None:
     first = read_directory(io.BytesIO(data))[0]
     if DNG_VERSION in first:
-        with contextlib.suppress(ValueError, IndexError, struct.error):  # damage is told where it is met
+        try:
             read_dng(data)
+        except UnusableError:
+            raise
+        except Exception as error:  # tifffile has no one error type
+            raise UnusableError(_DAMAGED) from error
     elif isinstance(make := first.get(Base.Make), Entry) and b"NIKON" in make.value and _JPEG_XS in data:
         raise UnusableError(
             "has Nikon's High Efficiency compression, which LibRaw cannot read; "

@@ -87,9 +87,11 @@ def ome_pixels(tiff: Any) -> dict[str, Any]:
     """The attributes and children of the first image's `Pixels` element. Empty for any other TIFF."""
     from tifffile import xml2dict
 
-    if not tiff.ome_metadata:
+    try:
+        tree = xml2dict(tiff.ome_metadata) if tiff.ome_metadata else {}
+    except SyntaxError:  # broken metadata counts as none, and the pages that are then unread are a warning
         return {}
-    return _listed(xml2dict(tiff.ome_metadata).get("OME", {}).get("Image"))[0].get("Pixels", {})
+    return _listed((tree.get("OME") or {}).get("Image"))[0].get("Pixels") or {}
 
 
 def composite(samples: np.ndarray, channels: tuple[Channel, ...]) -> np.ndarray:

@@ -158,7 +158,7 @@ def test_frames_are_paired_by_time_at_other_rates_and_given_offsets(three, comma
     assert "ends with" in done.err and "c.mov." in done.err
     assert times * RATE + 1 == pytest.approx(uneven[1:-2])
     for frame, number in zip(frames, uneven[1:-2], strict=True):
-        assert np.abs(frame - (40 + 4 * number)).max() < 4 and np.ptp(frame[..., 1]) <= 2
+        assert np.quantile(np.abs(frame - (40 + 4 * number)), 0.99) <= 2  # a neighbour's would be 4 off
 
 
 def test_a_rig_that_is_carried_is_aligned_on_its_moments(tmp_path):

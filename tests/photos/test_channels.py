@@ -67,6 +67,7 @@ def test_focal_planes_and_pages_that_are_not_used_are_a_warning(tmp_path):
     with pytest.warns(StitchWarning, match=r"a\.tif: holds 3 focal planes, of which only the first"):
         find_photos(tmp_path)
     assert written(tmp_path, STACK, metadata=None).unread == "7 pages"
+    assert written(tmp_path, STACK, metadata=None, description="<OME><Image></OME>").unread == "7 pages"
 
 
 @pytest.mark.parametrize(

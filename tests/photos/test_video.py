@@ -140,3 +140,16 @@ def test_a_video_is_used_only_when_named(tmp_path, views):
     assert len(find_photos(tmp_path / "*.mp4")) > 1
     cv2.imwrite(str(tmp_path / "a.jpg"), views[0])
     assert [photo.format for photo in find_photos(tmp_path)] == ["JPEG"]
+
+
+def test_a_scrolled_list_whose_rows_differ_only_in_their_words_loses_none(tmp_path):
+    random, sheet = np.random.default_rng(0), np.full((1400, 320, 3), 255, np.uint8)
+    for top in range(0, len(sheet), 80):
+        cv2.circle(sheet, (25, top + 25), 15, (60, 140, 200), -1, cv2.LINE_AA)
+        cv2.putText(sheet, "A message for you", (50, top + 22), 0, 0.6, (0, 0, 0), 2, cv2.LINE_AA)
+        words = " ".join("".join(random.choice(list("etaoinshrdlu"), 5)) for _ in range(5))
+        cv2.putText(sheet, words, (50, top + 44), 0, 0.4, (50, 50, 50), 1, cv2.LINE_AA)
+        cv2.putText(sheet, "Reply   Share   Save", (50, top + 68), 0, 0.5, (20, 90, 190), 1, cv2.LINE_AA)
+    photos = find_photos(film(tmp_path / "a.mp4", [sheet[top : top + 480] for top in range(0, 921, 20)]))
+    tops = [20 * photo.frame for photo in photos]
+    assert tops[0] <= 20 and tops[-1] >= 880 and np.diff(tops).max() <= FARTHEST * 480
