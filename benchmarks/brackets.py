@@ -33,7 +33,7 @@ def main() -> None:
             canvas = make_plan(result.alignment, 0, RenderOptions()).canvas
         middles = slice(len(STOPS) // 2, None, len(STOPS))
         true = true_light(
-            room(), canvas, [own.camera for own in result.alignment.images[middles]], cameras[middles]
+            room(), canvas, [image.camera for image in result.alignment.images[middles]], cameras[middles]
         )
         span = np.ptp(np.log2(np.quantile(true, [0.001, 0.999])))
         median, most = np.quantile(stops_off(found, true), [0.5, 0.9])

@@ -43,7 +43,9 @@ class Picture:
         cv2.setRNGSeed(0)
         found = cv2.FlannBasedMatcher().knnMatch(self.descriptors, other.descriptors, k=2)
         sure = [best for best, second in found if best.distance < 0.7 * second.distance]
-        return self.points[[own.queryIdx for own in sure]], other.points[[own.trainIdx for own in sure]]
+        return self.points[[match.queryIdx for match in sure]], other.points[
+            [match.trainIdx for match in sure]
+        ]
 
 
 def has_edge(patch: np.ndarray) -> bool:
@@ -54,7 +56,7 @@ def has_edge(patch: np.ndarray) -> bool:
 
 def best_likeness(panorama: Picture, photo: Picture, edges: dict) -> dict:
     """The best correlation of each patch that the photo holds. `edges` lists the patches of each block."""
-    in_photo, in_panorama = (own[:, :2].copy() for own in photo.matches(panorama))
+    in_photo, in_panorama = (points[:, :2].copy() for points in photo.matches(panorama))
     if len(in_photo) < NEARBY:
         return {}
     tree, side, best = KDTree(in_panorama), BLOCK + PATCH + 2 * SEARCH, {}
@@ -78,7 +80,7 @@ def best_likeness(panorama: Picture, photo: Picture, edges: dict) -> dict:
 
 def count_flaws(path: Path, paths: list[str]) -> tuple[int, int]:
     """The flawed patches, and all that were judged."""
-    greys, whole = [cv2.imread(own, cv2.IMREAD_GRAYSCALE) for own in paths], cv2.imread(str(path), 0)
+    greys, whole = [cv2.imread(name, cv2.IMREAD_GRAYSCALE) for name in paths], cv2.imread(str(path), 0)
     scale = min(1, DIAGONAL / np.hypot(*greys[0].shape))
     photos, rough = [Picture.of(grey, scale) for grey in greys], Picture.of(whole, scale)
     zoom = np.median(np.concatenate([np.divide(*photo.matches(rough))[:, 2] for photo in photos]))

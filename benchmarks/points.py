@@ -2,8 +2,8 @@
 
     python -m benchmarks.points SET_OR_PROJECT...
 
-Features are matched from each photo to the painted panorama. Of those that the photo supplies, the miss is the
-distance from where `to_panorama` puts them. A match that misses by over 50 pixels is taken for a false one.
+Features are matched from each photo to the painted panorama. Of those that the photo supplies, the miss is
+the distance from where `to_panorama` puts them. A miss of over 50 pixels is taken for a false match.
 """
 
 import argparse

@@ -94,11 +94,11 @@ def error_legend() -> str:
 def _lines(report: dict[str, Any]) -> list[str]:
     rows = [
         (
-            *(name, own["inliers"], cell(own["angle_deg"], ".2f"), cell(own["error"], ".3f")),
-            "success" if own["success"] else "no model" if own["homography"] is None else "failed",
-            cell(own["cpu_ms"], ".1f"),
+            *(name, found["inliers"], cell(found["angle_deg"], ".2f"), cell(found["error"], ".3f")),
+            "success" if found["success"] else "no model" if found["homography"] is None else "failed",
+            cell(found["cpu_ms"], ".1f"),
         )
-        for name, own in report["estimators"].items()
+        for name, found in report["estimators"].items()
     ]
     focals = " and ".join(dict.fromkeys(f"{focal:.0f}" for focal in report["focal_px"]))
     lines = [

@@ -44,16 +44,21 @@ class Summary:
             for index, image in enumerate(alignment.images)
             if image.panorama is None
         ]
-        for index, own in enumerate(alignment.panoramas):
+        for index, panorama in enumerate(alignment.panoramas):
             photos = [photo_name(alignment, member) for member in alignment.members(index)]
             self.panoramas.append(
                 dict.fromkeys(("path", "width", "height"))
-                | {"photos": photos, "closed": own.closed, "motion": own.motion, "certified": own.certified}
-                | {"warnings": []}
+                | {
+                    "photos": photos,
+                    "closed": panorama.closed,
+                    "motion": panorama.motion,
+                    "certified": panorama.certified,
+                }
+                | {"warnings": [], "notes": []}
             )
             if fresh:
                 say(f"Panorama {index + 1}: {panorama_facts(alignment, index)}")
-            self.warn(alignment, index, own.warnings)
+            self.warn(alignment, index, panorama.warnings)
         say(*left_out_lines(alignment))
         if self.options.verbose or (fresh and len(alignment.pairs) <= _FEW_PAIRS):
             self._pairs(alignment)
@@ -76,20 +81,23 @@ class Summary:
 
     def written(self, alignment: Alignment, panoramas: Iterable[Rendered]) -> dict[int, Rendered]:
         done = {}
-        for index, own in enumerate(panoramas):
-            done[index] = own
-            say(written_line(own), *own.plan.layout.notes)
-            self.panoramas[index].update(path=str(own.path), width=own.plan.width, height=own.plan.height)
-            drawn = alignment.as_drawn({index: own.plan.warnings})
+        for index, rendered in enumerate(panoramas):
+            done[index] = rendered
+            say(written_line(rendered), *rendered.plan.layout.notes)
+            self.panoramas[index].update(
+                path=str(rendered.path), width=rendered.plan.width, height=rendered.plan.height
+            )
+            self.panoramas[index]["notes"] = list(rendered.plan.layout.notes)
+            drawn = alignment.as_drawn({index: rendered.plan.warnings})
             told = len(alignment.panoramas[index].warnings)
             self.warn(alignment, index, drawn.panoramas[index].warnings[told:])
         return done
 
     def warn(self, alignment: Alignment, panorama: int, concerns: Iterable[Concern]) -> None:
-        for own in concerns:
-            say(f"warning: {warning_line(alignment, own)}")
-            photos = [photo_name(alignment, index) for index in own.photos]
-            entry = {"code": own.code, "message": own.message, "photos": photos}
+        for concern in concerns:
+            say(f"warning: {warning_line(alignment, concern)}")
+            photos = [photo_name(alignment, index) for index in concern.photos]
+            entry = {"code": concern.code, "message": concern.message, "photos": photos}
             self.panoramas[panorama]["warnings"].append(entry)
 
 
@@ -114,7 +122,9 @@ def summary_of_run(options: TellOptions) -> Iterator[Summary]:
             )
         raise
     for entry in summary.panoramas:
-        entry["warnings"] += [{"code": "file", "message": own, "photos": []} for own in summary.about_files]
+        entry["warnings"] += [
+            {"code": "file", "message": message, "photos": []} for message in summary.about_files
+        ]
     if options.json:
         print_json({"panoramas": summary.panoramas, "left_out": summary.left_out})
     if options.strict and (summary.left_out or any(entry["warnings"] for entry in summary.panoramas)):

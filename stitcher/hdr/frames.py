@@ -80,8 +80,8 @@ def seen_from(view: Camera, like: Raster, frame: Camera, raster: Raster) -> np.n
         return raster.rgb
     warped = np.empty((height, width, 3), raster.rgb.dtype)
     for rows in strips(height):
-        own = found[rows.start // _NODE_SPACING : rows.stop // _NODE_SPACING + 3]
-        maps = (cv2.resize(own[..., axis], None, fx=_NODE_SPACING, fy=_NODE_SPACING) for axis in (0, 1))
+        nodes = found[rows.start // _NODE_SPACING : rows.stop // _NODE_SPACING + 3]
+        maps = (cv2.resize(nodes[..., axis], None, fx=_NODE_SPACING, fy=_NODE_SPACING) for axis in (0, 1))
         x, y = (m[_NODE_SPACING:, _NODE_SPACING:][: rows.stop - rows.start, :width] for m in maps)
         cv2.remap(raster.rgb, x, y, cv2.INTER_CUBIC, warped[rows], cv2.BORDER_REPLICATE)
     return warped

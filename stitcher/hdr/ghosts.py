@@ -50,8 +50,8 @@ class Ghosts:
         )
         refused = ((total(gap > _SURE) >= _LEAST_PIXELS) & ~is_better)[places]
         taken = (~refused & ~clipped).view(np.uint8)
-        for old, own in zip(self._known, new, strict=True):
-            cv2.copyTo(own, taken, old)
+        for old, bound in zip(self._known, new, strict=True):
+            cv2.copyTo(bound, taken, old)
         return 1 - cv2.GaussianBlur(cv2.dilate(refused.astype(np.float32), NEIGHBOURS), (0, 0), _REACH / 2)
 
 

@@ -26,8 +26,8 @@ def blurred_as_light(roots: np.ndarray, sigma: float) -> np.ndarray:
     for rows in strips(len(roots)):
         top = max(rows.start - reach, 0)
         light = cv2.GaussianBlur(table[roots[top : rows.stop + reach]], (2 * reach + 1,) * 2, sigma)
-        own = light[rows.start - top : rows.stop - top] / _MIDDLE_GREY
-        blurred[rows] = _VALUES * own ** (1 / ROOT) + 0.5
+        strip = light[rows.start - top : rows.stop - top] / _MIDDLE_GREY
+        blurred[rows] = _VALUES * strip ** (1 / ROOT) + 0.5
     return blurred
 
 
@@ -45,6 +45,6 @@ def to_srgb_primaries(profile: bytes | None) -> np.ndarray:
     from PIL import ImageCms
 
     profiles = ImageCms.createProfile("sRGB"), ImageCms.ImageCmsProfile(io.BytesIO(profile)).profile
-    colorants = [(own.red_colorant, own.green_colorant, own.blue_colorant) for own in profiles]
-    xyz_from_srgb, xyz_from_own = (np.transpose([c[0] for c in own if c]) for own in colorants)
+    colorants = [(side.red_colorant, side.green_colorant, side.blue_colorant) for side in profiles]
+    xyz_from_srgb, xyz_from_own = (np.transpose([c[0] for c in primaries if c]) for primaries in colorants)
     return np.linalg.solve(xyz_from_srgb, xyz_from_own) if xyz_from_own.shape == (3, 3) else np.eye(3)

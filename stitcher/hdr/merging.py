@@ -94,11 +94,11 @@ class Bracket:
             allowed = cv2.resize(cv2.convertScaleAbs(admitted, alpha=255), rgb.shape[1::-1])
             cv2.multiply(weights, allowed, weights, 1 / 255)
         for rows in strips(len(rgb)):
-            own = _through(roots, rgb[rows])
+            strip = _through(roots, rgb[rows])
             if admitted is not None:
                 weight = weights[rows] * np.float32(1 / 255)
-                own = cv2.blendLinear(own, merged[rows].astype(np.float32), weight, 1 - weight)
-            merged[rows] = own + 0.5
+                strip = cv2.blendLinear(strip, merged[rows].astype(np.float32), weight, 1 - weight)
+            merged[rows] = strip + 0.5
 
 
 def prepare(studies: Sequence[Study[Frame]]) -> list[Bracket]:

@@ -57,8 +57,8 @@ class Step:
         darker, brighter = darker[usable], brighter[usable]
         bins = (brighter * _BINS).astype(np.uint8)
         medians = [
-            (np.median(darker[own]), np.median(brighter[own]))  # which ignore what moved
-            for own in (bins == number for number in np.flatnonzero(np.bincount(bins) >= _LEAST_PIXELS))
+            (np.median(darker[chosen]), np.median(brighter[chosen]))  # which ignore what moved
+            for chosen in (bins == number for number in np.flatnonzero(np.bincount(bins) >= _LEAST_PIXELS))
         ]
         points = np.reshape([pair for pair in medians if min(pair) > _DARKEST], (-1, 2))
         return cls(points[:, 0], points[:, 1], stated)

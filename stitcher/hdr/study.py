@@ -66,8 +66,8 @@ def shared_area(frames: Sequence[Frame]) -> np.ndarray | None:
         edge = transfer(frame.camera.edge(32), frame.camera, view)
         if np.abs(edge - view.edge(32)).max() > _SLACK * size.max():
             corners = np.rint(16 * ((edge + 0.5) * cells / size - 0.5)).astype(np.int32)
-            own = np.full(cells[::-1], UNUSED, np.uint8)
-            mask = both(mask, cv2.fillPoly(own, [corners], (USABLE,), shift=4))
+            shown = np.full(cells[::-1], UNUSED, np.uint8)
+            mask = both(mask, cv2.fillPoly(shown, [corners], (USABLE,), shift=4))
     return mask
 
 
@@ -87,8 +87,8 @@ def _study(given: Sequence[AnyFrame]) -> Study[AnyFrame]:
     if mask is not None:
         usable &= cv2.resize(mask, usable.shape[::-1], interpolation=cv2.INTER_AREA) == USABLE
     steps = [
-        Step.between(*pair, usable, _stated_step(*own))
-        for pair, own in zip(pairwise(pictures), pairwise(frames), strict=True)
+        Step.between(*pair, usable, _stated_step(*neighbours))
+        for pair, neighbours in zip(pairwise(pictures), pairwise(frames), strict=True)
     ]
     medians = [float(np.median(picture[usable | ~usable.any(), 1][::7])) for picture in pictures]
     highest = float(values[brightest].max())

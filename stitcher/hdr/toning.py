@@ -73,7 +73,9 @@ def fit_tones(
     `nodes` (rows, columns, 3) are unit rays, evenly spaced from corner to corner of it.
     """
     response = brackets[0].response
-    medians = [(own.study.medians[0], middle(own.study.medians), own.study.medians[-1]) for own in brackets]
+    medians = [
+        (each.study.medians[0], middle(each.study.medians), each.study.medians[-1]) for each in brackets
+    ]
     darkest, metered, brightest = np.median(medians, axis=0).clip(2 * _SHADOW, _HIGHEST_KEY)
     key = np.clip(_KEY, darkest, brightest)  # so that a night stays a night
     counts = _histograms(_level(roots), areas, nodes.shape[:2])

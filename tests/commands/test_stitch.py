@@ -131,3 +131,26 @@ def test_a_terminal_shows_progress(sweep_folder, tmp_path):
         while b"Wrote" not in shown:
             shown += file.read(4096)
     assert process.returncode == 0 and b"Adjusting" in shown
+
+
+def test_the_frame_is_given_as_text_and_a_project_keeps_it(command, sweep_folder, tmp_path):
+    flags = "--frame", "0,0,0.5,0.6", "--save-project", tmp_path / "p.json", "--layers", tmp_path / "layers"
+    done = command("stitch", sweep_folder, "-o", tmp_path / "a.png", *flags, "--height", 60, "--json")
+    (told,) = json.loads(done.out)["panoramas"]
+    assert told["height"] == 60 and "reaches past the photos" in told["notes"][0]
+    assert len(list((tmp_path / "layers").iterdir())) == 2 * len(told["photos"])
+    assert command("render", tmp_path / "p.json", "-o", tmp_path / "b.png", "--height", 60).status == 0
+    assert np.abs(pixels(tmp_path / "a.png") - pixels(tmp_path / "b.png")).mean() < 0.5
+    refused = command("render", tmp_path / "p.json", "-o", tmp_path / "b.png", "--aspect", "wide")
+    assert refused.status == 2 and "such as 16:9" in refused.err
+
+
+def test_compare_gives_the_homography_in_pixels(command, sweep, sweep_folder):
+    first, second = sorted(sweep_folder.iterdir())[:2]
+    found = json.loads(command("compare", first, second, "--json").out)["estimators"]["quasar"]
+    a, b = sweep.cameras[:2]
+    points = a.grid(5)
+    true = b.pixels(a.bearings(points) @ a.world_from_camera.T @ b.world_from_camera)
+    mapped = np.insert(points, 2, 1, axis=1) @ np.transpose(found["homography_px"])
+    assert b.contains(true).sum() >= 4
+    assert np.abs(mapped[:, :2] / mapped[:, 2:] - true)[b.contains(true)].max() < 2

@@ -1,5 +1,7 @@
 """A panorama's file has its photos' channels and scale, and its layers put it together again."""
 
+from dataclasses import replace
+
 import numpy as np
 import OpenEXR
 import pytest
@@ -9,8 +11,22 @@ from PIL import Image
 import stitcher
 from stitcher import InputError, StitchWarning
 from stitcher.geometry.flat import FlatCamera
+from stitcher.model.options import RenderOptions
 from stitcher.photos.photo import open_photo
-from tests.rendering.views import PAIR, SPHERE, aligned, flat, scene, spoiled, tripod, views
+from stitcher.photos.profiles import adobe_rgb
+from stitcher.rendering.output import write_file
+from tests.rendering.views import (
+    PAIR,
+    SPHERE,
+    aligned,
+    as_photos,
+    flat,
+    planned,
+    scene,
+    spoiled,
+    tripod,
+    views,
+)
 
 CORNERS = (0, 120)
 
@@ -121,3 +137,12 @@ def test_only_a_whole_sphere_is_an_environment_map(tmp_path, angles, is_marked):
     (path,) = stitcher.write(aligned(flat(cameras, 90), cameras), tmp_path / "a.exr", projection="spherical")
     with OpenEXR.File(str(path)) as file:
         assert file.header().get("envmap") == (OpenEXR.ENVMAP_LATLONG if is_marked else None)
+
+
+def test_a_colour_beyond_srgb_keeps_its_negative_parts_in_an_exr(tmp_path):
+    cameras = tripod(PAIR)
+    photos = [replace(photo, icc_profile=adobe_rgb()) for photo in as_photos(flat(cameras, (0, 255, 0)))]
+    with OpenEXR.File(
+        str(write_file(planned(photos, cameras, RenderOptions()), tmp_path / "a.exr").path)
+    ) as file:
+        assert file.channels()["RGB"].pixels[50, 50].tolist() == pytest.approx([-0.398, 1, -0.043], abs=0.01)

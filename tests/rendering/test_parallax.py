@@ -9,7 +9,7 @@ import pytest
 import stitcher
 from stitcher import StitchWarning
 from stitcher.model.options import RenderOptions
-from stitcher.rendering.compose.warp import Sheet
+from stitcher.rendering.compose.warp import SplineWarp
 from stitcher.rendering.output import paint_array
 from tests.rendering import yard
 from tests.rendering.views import (
@@ -192,8 +192,10 @@ def test_a_warp_that_does_worse_than_none_is_not_made(monkeypatch):
     cameras = held((-18, 18), size=(400, 300))
     alignment = aligned([yard.shoot(camera) for camera in cameras], cameras)
     assert all(warp.smooth.any() for warp in stitcher.prepare(alignment).composition.warps)
-    fitted = Sheet.layer
-    monkeypatch.setattr(Sheet, "layer", lambda sheet: replace(layer := fitted(sheet), shift=-layer.shift))
+    fitted = SplineWarp.layer
+    monkeypatch.setattr(
+        SplineWarp, "layer", lambda sheet: replace(layer := fitted(sheet), shift=-layer.shift)
+    )
     assert not any(warp.smooth.any() for warp in stitcher.prepare(alignment).composition.warps)
 
 

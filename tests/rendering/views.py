@@ -73,7 +73,7 @@ def psnr(image, truth):
     """In decibels, after the best gain for each colour."""
     image, truth = (a.reshape(-1, 3).astype(float) for a in (image, truth))
     gain = (image * truth).sum(axis=0) / (image * image).sum(axis=0)
-    return 10 * np.log10(255**2 / np.mean((gain * image - truth) ** 2))
+    return 10 * np.log10(255**2 / np.mean((gain * image - truth) ** 2).clip(1e-9))
 
 
 def column_steps(panorama):

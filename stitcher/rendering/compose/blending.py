@@ -55,7 +55,13 @@ class Share:
     @classmethod
     def of(cls, layer: Layer, window: Window, weight: np.ndarray, factor: np.ndarray | None) -> "Share":
         """Make one with no roll-off. `weight` covers the layer's window, and `factor` this one."""
-        parts = weight, *layer.shift, layer.evening, compression(layer.evening, layer.shoulders), layer.levels
+        parts = (
+            weight,
+            *layer.shift,
+            layer.gain_map,
+            compression(layer.gain_map, layer.shoulders),
+            layer.levels,
+        )
         weight, shift_x, shift_y, gain, curve, levels = (
             layer.preview.read(p, layer.window, window) for p in parts
         )

@@ -93,7 +93,9 @@ def fit_exposure(sources: Sequence[Source], thumbnails: Sequence[Raster]) -> Exp
     numbers: dict[Hashable, int] = {}
     lenses = np.array([numbers.setdefault(_lens_key(source), len(numbers)) for source in sources])
     members = (np.flatnonzero(lenses == lens).tolist() for lens in range(len(numbers)))
-    patterns = [shared_pattern([cameras[i] for i in own], [thumbnails[i] for i in own]) for own in members]
+    patterns = [
+        shared_pattern([cameras[i] for i in group], [thumbnails[i] for i in group]) for group in members
+    ]
     is_light = sources[0].is_light  # merged brackets: no camera has compressed or metered them
     samples, shoulders = sample_overlaps(cameras, thumbnails), _SHOULDERS[: 1 if is_light else None]
     gains, shading, shoulder = fit_light(samples, cameras, lenses, patterns, shoulders)

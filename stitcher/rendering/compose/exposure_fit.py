@@ -119,8 +119,8 @@ class _Equations:
         def without_shading(values: np.ndarray) -> np.ndarray:
             return values[size:].reshape(len(targets), 3, -1) - (shading @ values[:size])[:, None]
 
-        for own in np.arange(size).reshape(len(self.frames), -1)[:, SLOPES]:
-            unseen = own[products[own, own] < _UNSEEN]
+        for slopes in np.arange(size).reshape(len(self.frames), -1)[:, SLOPES]:
+            unseen = slopes[products[slopes, slopes] < _UNSEEN]
             shading[:, unseen] += _ramp(without_shading(gains).mean(axis=1), gains[unseen])
         return without_shading(gains), shading, without_shading(rest)
 
@@ -147,11 +147,11 @@ class _Equations:
         for term, lens in np.ndindex(min(len(normal) // lenses, PLAIN_TERMS), lenses):
             if self.settled[lens]:
                 continue
-            own = np.zeros((lenses, len(normal) // lenses))
-            own[lens, term] = 1
-            shape = own.ravel() - (shapes @ normal @ own.ravel()) @ shapes
+            single = np.zeros((lenses, len(normal) // lenses))
+            single[lens, term] = 1
+            shape = single.ravel() - (shapes @ normal @ single.ravel()) @ shapes
             in_overlaps = shape @ normal @ shape
-            parts = zip(shape.reshape(own.shape), self.spreads, strict=True)
+            parts = zip(shape.reshape(single.shape), self.spreads, strict=True)
             in_frame = np.array([part @ spread @ part for part, spread in parts])
             if in_overlaps > in_frame @ demands + 1e-9:
                 shapes = np.vstack([shapes, shape / np.sqrt(in_overlaps)])

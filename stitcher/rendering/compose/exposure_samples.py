@@ -44,10 +44,10 @@ def frame_grid(camera: Camera) -> np.ndarray:
 
 def sample_overlaps(cameras: Sequence[Camera], thumbnails: Sequence[Raster]) -> Samples:
     """Points that two photos both show well."""
-    own_rays = [camera.bearings(frame_grid(camera)) @ camera.world_from_camera.T for camera in cameras]
-    rays, counts = np.concatenate(own_rays), list(map(len, own_rays))
+    grid_rays = [camera.bearings(frame_grid(camera)) @ camera.world_from_camera.T for camera in cameras]
+    rays, counts = np.concatenate(grid_rays), list(map(len, grid_rays))
     owner = np.repeat(np.arange(len(cameras)), counts)
-    own_points = np.split(np.arange(len(rays)), np.cumsum(counts))
+    grid_points = np.split(np.arange(len(rays)), np.cumsum(counts))
     axes = np.array([camera.world_from_camera[:, 2] for camera in cameras])
     cosines = np.clip([(outline(c) @ axis).min() for c, axis in zip(cameras, axes, strict=True)], -1, 1)
     radii = np.arccos(cosines)
@@ -55,7 +55,7 @@ def sample_overlaps(cameras: Sequence[Camera], thumbnails: Sequence[Raster]) -> 
     found = []
     for index, (camera, thumbnail) in enumerate(zip(cameras, thumbnails, strict=True)):
         others = np.flatnonzero(np.arccos((axes @ axes[index]).clip(-1, 1)) <= radii + radii[index])
-        near = np.concatenate([own_points[other] for other in others])
+        near = np.concatenate([grid_points[other] for other in others])
         near = near[rays[near] @ axes[index] >= cosines[index]]
         pixels = camera.pixels(rays[near] @ camera.world_from_camera)
         inside = camera.contains(pixels)

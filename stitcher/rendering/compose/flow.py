@@ -34,7 +34,7 @@ _FURTHEST = 0.17  # of a photo's side: to follow a longer flow would shear thing
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class Correspondences:
     """Things that two layers both show."""
 
     pixels: np.ndarray
@@ -112,7 +112,7 @@ class Overlap:
         correlation = (cell_means(first * second, _SPACING) - a * b) / np.sqrt(variance.prod(axis=0) + 1e-6)
         return first, variance, correlation, cell_means(self.insides[0] & self.insides[1], _SPACING) > 0.999
 
-    def matches(self, search: bool = True) -> Matches:
+    def matches(self, search: bool = True) -> Correspondences:
         """One for each cell that the flow makes alike, or without a `search`, that is alike as it is."""
         first, second = self.greys
         flow_x, flow_y = cv2.split(self._flow()) if search else np.zeros((2, *first.shape), np.float32)
@@ -142,7 +142,7 @@ class Overlap:
         tensors = np.dstack([xx, xy, xy, yy])[kept].reshape(-1, 2, 2)
         ends = zip(self.layers, (starts, starts + flow), strict=True)
         pixels = np.stack([layer.locate(at, shifted=True)[0] for layer, at in ends], axis=1)
-        return Matches(pixels, starts + flow / 2, flow, tensors * trust[kept, None, None])
+        return Correspondences(pixels, starts + flow / 2, flow, tensors * trust[kept, None, None])
 
     def _flow(self) -> np.ndarray:
         """(H, W, 2) from the first picture to the second, found at half their size."""

@@ -37,7 +37,7 @@ class Layer:
     """(2, H, W): the x and the y of each preview pixel in the photo."""
     pitch: np.ndarray
     """Photo pixels for each preview pixel."""
-    evening: np.ndarray
+    gain_map: np.ndarray
     """(H, W, 3): the factors on the light that even the photo out."""
     shoulder: float
     radius: np.ndarray
@@ -80,7 +80,7 @@ class Layer:
         if (burnt := self.thumbnail.burnt) is None:
             return self.shoulder
         return self.shoulder + (1 - self.shoulder) * sample(burnt, *self._in_colour)[..., None] * (
-            self.evening < 1
+            self.gain_map < 1
         )
 
     @cached_property
@@ -92,28 +92,28 @@ class Layer:
     def rgb(self) -> np.ndarray:
         """The colours, evened out, on a scale of 0 to 255 that they may exceed."""
         values = sample(self.thumbnail.colour.rgb.astype(np.float32), *self._in_colour)
-        return amplify(values, self.evening, self.shoulders)
+        return amplify(values, self.gain_map, self.shoulders)
 
     @cached_property
     def compared(self) -> np.ndarray:
         """(H, W, 3) uint8: `rgb` as the eye weighs it. No burnt-out area is raised, lest it seem a thing."""
-        is_raised = self.thumbnail.burnt is not None and self.evening.min() < 1
-        rgb = amplify(self.levels, self.evening, self.shoulder) if is_raised else self.rgb
+        is_raised = self.thumbnail.burnt is not None and self.gain_map.min() < 1
+        rgb = amplify(self.levels, self.gain_map, self.shoulder) if is_raised else self.rgb
         return cv2.LUT(cv2.convertScaleAbs(rgb), _AS_SEEN)
 
     @cached_property
     def ceiling(self) -> np.ndarray:
         """(H, W, 3) uint8: the `compared` level at which a colour is clipped, and 255 where it is not."""
         if not self.thumbnail.is_clipped:
-            return np.full(self.evening.shape, 255, np.uint8)
-        level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.evening, self.shoulder))
+            return np.full(self.gain_map.shape, 255, np.uint8)
+        level = cv2.convertScaleAbs(amplify(np.full(3, 255, np.float32), self.gain_map, self.shoulder))
         return np.maximum(cv2.LUT(level, _AS_SEEN), (self.levels < NEARLY_CLIPPED) * np.uint8(255))
 
     @cached_property
     def detail(self) -> np.ndarray:
         """The photo in uint8 grey, not evened out, at `DETAIL` times the preview's scale."""
         positions = in_raster(self.thumbnail.grey, self.pixels + self.shift)
-        x, y = (cv2.resize(own, None, fx=DETAIL, fy=DETAIL) for own in positions)
+        x, y = (cv2.resize(along, None, fx=DETAIL, fy=DETAIL) for along in positions)
         return sample(self.thumbnail.grey.rgb, x, y)
 
     def locate(self, points: np.ndarray, shifted: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -178,7 +178,7 @@ def draw_layer(
         thumbnail,
         pixels,
         pitch=lattice.spread(source.reduction(preview) * camera.magnification(np.minimum(r2, 1))),
-        evening=lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), nodes))),
+        gain_map=lattice.spread(np.exp(exposure.log_gain(index, preview.rays(*lattice.positions), nodes))),
         shoulder=exposure.shoulder,
         radius=lattice.spread(np.sqrt(r2)),
         shift=np.zeros(pixels.shape, np.float32),

@@ -13,15 +13,15 @@ import numpy as np
 
 from stitcher.parallel import in_threads
 from stitcher.rendering.canvas import Window
-from stitcher.rendering.compose.flow import Matches, Overlap
+from stitcher.rendering.compose.flow import Correspondences, Overlap
 from stitcher.rendering.compose.layers import Layer
 from stitcher.rendering.compose.seams import Pair
-from stitcher.rendering.compose.warp import Sheet
+from stitcher.rendering.compose.warp import SplineWarp
 
 # Lengths are in preview pixels.
 _PASSES = 4  # at most. Each measures the flow that the last one left
 _SETTLED = 4.0  # a pass that moved a photo less than this has left nothing new to find
-_MENDABLE = 1.0  # a smaller mismatch is left to the mending of the seam
+_SLIGHT = 1.0  # a smaller mismatch is left to the seam's alignment
 _TOLERANCES = (16.0, 4.0, 1.0)  # the gap that halves a match's weight, in each round of a pass
 _WORSE = 0.01  # in mean correlation
 _FEW = 8  # matches: fewer may be wrong, or someone walking
@@ -58,17 +58,17 @@ def _warp(
     """Pull together those of the `pairs` that disagree, and return the layers and those pairs."""
     pulling: set[Pair] = set()
     warped = list(layers)
-    sheets: dict[int, Sheet] = {}
-    found: dict[Pair, Matches] = {}
+    warps: dict[int, SplineWarp] = {}
+    found: dict[Pair, Correspondences] = {}
 
     def overlap_of(pair: Pair) -> Overlap | None:
         return Overlap.of(warped[pair[0]], warped[pair[1]], neighbours[pair])
 
-    def search(pair: Pair) -> Matches | None:
+    def search(pair: Pair) -> Correspondences | None:
         overlap = overlap_of(pair)
         return None if overlap is None or overlap.agrees() else overlap.matches()
 
-    def keep(pair: Pair) -> Matches | None:
+    def keep(pair: Pair) -> Correspondences | None:
         overlap = overlap_of(pair)
         return None if overlap is None else overlap.matches(search=False)
 
@@ -83,23 +83,25 @@ def _warp(
         found |= _measured(
             keep, [pair for pair in neighbours if pair not in found and set(pair) & set(pulled)]
         )
-        if new := [index for index in pulled if index not in sheets]:
-            sheets |= dict(zip(new, in_threads(lambda index: Sheet(layers[index]), new), strict=True))
-        moved = _pull_together(sheets, pulled, found)
+        if new := [index for index in pulled if index not in warps]:
+            warps |= dict(zip(new, in_threads(lambda index: SplineWarp(layers[index]), new), strict=True))
+        moved = _pull_together(warps, pulled, found)
         for index in pulled:
-            warped[index] = sheets[index].layer()
+            warped[index] = warps[index].layer()
         pairs = [pair for pair in fresh if moved & set(pair) and _pulls(fresh[pair])]
     return warped, sorted(pulling)
 
 
-def _measured(measure: Callable[[Pair], Matches | None], pairs: Sequence[Pair]) -> dict[Pair, Matches]:
+def _measured(
+    measure: Callable[[Pair], Correspondences | None], pairs: Sequence[Pair]
+) -> dict[Pair, Correspondences]:
     """Measure each pair, and leave out those that give no match."""
     found = zip(pairs, in_threads(measure, pairs), strict=True)
     return {pair: matches for pair, matches in found if matches is not None and len(matches.places)}
 
 
-def _pulls(matches: Matches) -> bool:
-    return bool(np.sum(_across(matches.flow, matches.weights) > _MENDABLE) >= _FEW)
+def _pulls(matches: Correspondences) -> bool:
+    return bool(np.sum(_across(matches.flow, matches.weights) > _SLIGHT) >= _FEW)
 
 
 def _across(gaps: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -108,33 +110,35 @@ def _across(gaps: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(squares))
 
 
-def _pull_together(sheets: dict[int, Sheet], pulled: Sequence[int], found: dict[Pair, Matches]) -> set[int]:
-    """Fit the `pulled` sheets to the matches, and return those that have moved far.
+def _pull_together(
+    warps: dict[int, SplineWarp], pulled: Sequence[int], found: dict[Pair, Correspondences]
+) -> set[int]:
+    """Fit the `pulled` warps to the matches, and return those that have moved far.
 
-    The descent takes turns between the sheets and the place where each match's two ends meet.
+    The descent takes turns between the warps and the place where each match's two ends meet.
     """
     found = {pair: matches for pair, matches in found.items() if set(pair).intersection(pulled)}
-    sheets = {index: sheets[index] for pair in found for index in pair if index in sheets}
+    warps = {index: warps[index] for pair in found for index in pair if index in warps}
     pairs = np.concatenate([np.tile(pair, (len(matches.places), 1)) for pair, matches in found.items()])
     pixels = np.concatenate([matches.pixels for matches in found.values()])
     places = np.concatenate([matches.places for matches in found.values()])
     weights = np.concatenate([matches.weights for matches in found.values()])
-    ends = {index: np.nonzero(pairs == index) for index in sheets}
-    made = in_threads(lambda i: sheets[i].anchors(pixels[ends[i]], places[ends[i][0]]), list(sheets))
-    anchors = dict(zip(sheets, made, strict=True))
+    ends = {index: np.nonzero(pairs == index) for index in warps}
+    made = in_threads(lambda i: warps[i].anchors(pixels[ends[i]], places[ends[i][0]]), list(warps))
+    anchors = dict(zip(warps, made, strict=True))
 
     def fit(meeting: np.ndarray, trusted: np.ndarray, index: int) -> np.ndarray:
         rows = ends[index][0]
-        return sheets[index].fit(anchors[index], meeting[rows], trusted[rows])
+        return warps[index].fit(anchors[index], meeting[rows], trusted[rows])
 
     misfits = np.zeros(pixels.shape)
-    for index, sheet in sheets.items():
-        misfits[ends[index]] = sheet.misfits(anchors[index])
+    for index, warp in warps.items():
+        misfits[ends[index]] = warp.misfits(anchors[index])
     before = misfits.copy()
     for tolerance in _TOLERANCES:
         gaps = _across(misfits[:, 0] - misfits[:, 1], weights)
         trusted = weights / (1 + (gaps / tolerance) ** 2)[:, None, None]
         fitted = in_threads(partial(fit, misfits.mean(axis=1), trusted), pulled)
-        for index, own in zip(pulled, fitted, strict=True):
-            misfits[ends[index]] = own
+        for index, remaining in zip(pulled, fitted, strict=True):
+            misfits[ends[index]] = remaining
     return {index for index in pulled if np.abs(misfits - before)[ends[index]].max() > _SETTLED}

@@ -98,7 +98,7 @@ def _texture(layer: Layer) -> _Texture:
     fine = [means(_curvature(image, *direction)) for image in (grey, small) for direction in _DIRECTIONS]
     contrast = means(cv2.absdiff(small, cv2.blur(small, (2 * _CELL - 1,) * 2)))
     inside = means(cv2.copyMakeBorder((layer.margin > 2).view(np.uint8), *border, cv2.BORDER_CONSTANT))
-    gain = cv2.copyMakeBorder(layer.evening[..., 1], *border, cv2.BORDER_REPLICATE)
+    gain = cv2.copyMakeBorder(layer.gain_map[..., 1], *border, cv2.BORDER_REPLICATE)
     gain, level = gain[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL], means(small)
     slope = gain / (1 + compression(gain, layer.shoulder) * level) ** 2  # of `amplify`
     sharpness = np.log(np.dstack(fine) * slope[..., None] + 0.1)
@@ -155,8 +155,8 @@ def compare_clipping(
     something darker that stands where the other photo is clipped.
     """
     gained, lost = (
-        cv2.subtract(cv2.min(rgb, own), other)
-        for rgb, own, other in ((rgb_a, ceiling_a, ceiling_b), (rgb_b, ceiling_b, ceiling_a))
+        cv2.subtract(cv2.min(rgb, ceiling), other)
+        for rgb, ceiling, other in ((rgb_a, ceiling_a, ceiling_b), (rgb_b, ceiling_b, ceiling_a))
     )
     balance = cv2.transform(cv2.subtract(gained, lost, dtype=cv2.CV_32F), np.full((1, 3), 1 / 3)) * overlap
     balance = cv2.blur(balance, (_CLIPPING_SPAN,) * 2)

@@ -78,7 +78,7 @@ def align_seams(
     if not seams:
         return list(layers), {}
     points = np.concatenate(list(seams.values()))
-    pairs = np.repeat(list(seams), [len(own) for own in seams.values()], axis=0)
+    pairs = np.repeat(list(seams), [len(seam) for seam in seams.values()], axis=0)
     mismatch, weight, torn = (
         np.zeros((len(points), 2)),
         np.zeros((len(points), 2, 2)),
@@ -89,7 +89,7 @@ def align_seams(
         chosen = pairs[:, 1] == second
         x, y = np.floor(points[chosen, :, None] + _OFFSETS).astype(int).swapaxes(0, 1)
         x = x % preview.width if preview.wraps else x.clip(0, preview.width - 1)
-        firsts = [_Probe.at(layers[a], own) for (a, b), own in seams.items() if b == second]
+        firsts = [_Probe.at(layers[a], seam) for (a, b), seam in seams.items() if b == second]
         mismatch[chosen], weight[chosen], torn[chosen] = _track(
             firsts,
             _Probe.at(layers[second], points[chosen]),

@@ -108,7 +108,8 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
     better = np.where(new.kept != old.kept, new.kept.view(np.int8) - old.kept.view(np.int8), better)
     to_new, to_old = in_new & (~in_old | (better > 0)), in_old & (~in_new | (better < 0))
     in_tone, in_detail = (
-        cv2.transform(cv2.absdiff(new.rgb, own), np.full((1, 3), 1 / 3)) * overlap for own in (old.rgb, alike)
+        cv2.transform(cv2.absdiff(new.rgb, other), np.full((1, 3), 1 / 3)) * overlap
+        for other in (old.rgb, alike)
     )
     cost = _widened(in_tone + in_detail * (in_detail / _GLARING) + _MOVER_COST * moved)
     cost += _CUTTING_COST * (interiors(new.rgb, alike) & overlap)
@@ -120,8 +121,8 @@ def _cut(new: _Side, old: _Side, ranks: np.ndarray) -> np.ndarray:
     # Of a thing that would appear twice, hide the one that the other photo can cover whole.
     changed = False
     for first, second in doubles(movers, new.rgb, alike, cut):
-        for place, own, other in ((first, to_new, to_old), (second, to_old, to_new)):
-            if not ((around := _widened(place.view(np.uint8), 3).view(bool)) & own).any():
+        for place, forced, other in ((first, to_new, to_old), (second, to_old, to_new)):
+            if not ((around := _widened(place.view(np.uint8), 3).view(bool)) & forced).any():
                 other |= around & overlap
                 changed = True
                 break

@@ -70,9 +70,11 @@ def shared_pattern(cameras: Sequence[Camera], thumbnails: Sequence[Raster]) -> P
     logs = np.log(
         [cv2.resize(t.rgb, (_CELLS, _CELLS), interpolation=cv2.INTER_AREA) + 1.0 for t in thumbnails]
     )
-    own = np.linalg.pinv(np.column_stack([basis, np.ones(len(basis))]))[:-1] @ logs.reshape(len(logs), -1, 3)
-    grey = own.mean(axis=2, keepdims=True)
-    (level, error), (cast, _) = _beyond_doubt(grey, distinct), _beyond_doubt(own - grey, distinct)
+    fitted = np.linalg.pinv(np.column_stack([basis, np.ones(len(basis))]))[:-1] @ logs.reshape(
+        len(logs), -1, 3
+    )
+    grey = fitted.mean(axis=2, keepdims=True)
+    (level, error), (cast, _) = _beyond_doubt(grey, distinct), _beyond_doubt(fitted - grey, distinct)
     pattern = level + cast
     for axis in np.flatnonzero(np.ptp(places, axis=0) < _STRIP):
         pattern[_ORDERS[1 - axis] == 0] = 0

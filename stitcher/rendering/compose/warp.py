@@ -1,4 +1,4 @@
-"""One photo as an elastic sheet, which matches pull on.
+"""One photo's elastic B-spline warp, which matches pull on.
 
 It resists bending, most of all where that would curve an edge. Lengths are in preview pixels.
 """
@@ -27,7 +27,7 @@ _TURNING = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Anchors:
-    """Places of the preview, to each of which a sheet should bring some point of its photo."""
+    """Places of the preview, to each of which a warp should bring some point of its photo."""
 
     basis: np.ndarray
     """(N, K): `Mesh.basis` there."""
@@ -36,10 +36,10 @@ class Anchors:
     needed: np.ndarray
     """(N, 2): the shift on the preview that does it."""
     stiffness: np.ndarray
-    """(2 K, 2 K): the sheet's, which is higher far from the anchors."""
+    """(2 K, 2 K): the warp's, which is higher far from the anchors."""
 
 
-class Sheet:
+class SplineWarp:
     def __init__(self, layer: Layer) -> None:
         self._layer, self._mesh = layer, Mesh(layer.camera.width, layer.camera.height)
         self._unit = float(layer.pitch.min())

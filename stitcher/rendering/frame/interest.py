@@ -13,7 +13,7 @@ _SKY_BAND = 0.1  # of each column, from its top
 _DARKER = 0.62  # than the sky's blue. Clouds and deep blue sky stay above this, and brick and leaves below
 _THINNEST = 0.03  # of the picture's height: a mast or a street lamp is no subject
 _WIDEST = 0.5  # of the picture's height: a summit stands above what lies this far round it
-_LEAST_PROMINENCE = 0.12
+_LEAST_PROMINENCE = 0.08  # a gable. Less is the ordinary unevenness of trees and roofs
 
 
 @dataclass(frozen=True)

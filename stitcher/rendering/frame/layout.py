@@ -28,6 +28,7 @@ _GRID_PIXELS = 250_000
 _MOST_OF_A_SPHERE = 0.5
 _FRINGE = 0.15  # of a photo's shorter side
 _MISSED_TIP = 3  # pixels of the grid, within which a corner of the outline may fall between their centres
+_MUCH_PAINT = 0.01  # of a stretched picture
 _LEFT_WHOLE = "The mosaic is left whole, with its gaps. --fill paints them, and --frame or --aspect crops it."
 _PAST_THE_PHOTOS = "The frame reaches past the photos, and is black there. --fill paints that."
 
@@ -92,8 +93,14 @@ def plan_layout(
     elif fill and not (frame or stretch):
         crop = Crop(_box_to_fill(grid, paint_overview(composition, grid)[1]))
     else:
-        is_black = options.crop and not (fill or stretch or paint_overview(composition, grid)[1].all())
-        crop = Crop(grid.box, notes=(_PAST_THE_PHOTOS,) if is_black else ())
+        is_told = stretch or (options.crop and not fill)
+        gaps = 1 - float(paint_overview(composition, grid)[1].mean()) if is_told else 0
+        note = (
+            f"{gaps:.0%} of the picture is painted, where the stretch could not reach."
+            if stretch
+            else _PAST_THE_PHOTOS
+        )
+        crop = Crop(grid.box, notes=(note,) if gaps > (_MUCH_PAINT if stretch else 0) else ())
     natural_width = max(2 * round(np.ptp(crop.box[:, 0]) * natural_scale(whole, cameras) / 2), 2)
     canvas = _checked(grid.part(crop.box, *_size(crop.box, options, natural_width)))
     return Layout(canvas, whole, has_gaps, fill or stretch, crop.discarded, crop.notes)

@@ -12,7 +12,7 @@ Values = np.ndarray | float
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class ControlMesh:
     """Points are given in cells. Coefficients are (K, 2), row by row: the shifts in x and in y."""
 
     columns: int
@@ -69,7 +69,7 @@ class Mesh:
 class Equations:
     """What is asked of the spline at some points (N, 2). Each call adds one equation for each point."""
 
-    mesh: Mesh
+    mesh: ControlMesh
     points: np.ndarray
     indices: np.ndarray
     """(N, 16): the coefficients that reach each."""

@@ -15,7 +15,7 @@ from stitcher.model.errors import StitchError
 from stitcher.rendering.canvas import Canvas
 from stitcher.rendering.compose.texture import edge_directions
 from stitcher.rendering.frame.interest import detail
-from stitcher.rendering.frame.mesh import Equations, Mesh
+from stitcher.rendering.frame.mesh import ControlMesh, Equations
 from stitcher.rendering.sampling import sample_points
 from stitcher.rendering.stretching import Stretch
 
@@ -49,7 +49,7 @@ def fit_stretch(grid: Canvas, rgb: np.ndarray, covered: np.ndarray, is_ring: boo
     width = grid.width if is_ring else np.ptp(np.concatenate(outline.arcs)[:, 0])
     size = np.array([width, max(region.sum() / width, 1)])
     columns, rows = np.rint(size * np.sqrt(_CELLS / size.prod())).clip(4, _CELLS // 4).astype(int).tolist()
-    mesh, cell = Mesh(columns, rows, is_ring), size / (columns, rows)
+    mesh, cell = ControlMesh(columns, rows, is_ring), size / (columns, rows)
     shifts = _first_shifts(mesh, cell, outline)
     for count in range(1, _ROUNDS + 1):
         inner = mesh.at(_inner_points(mesh))
@@ -108,18 +108,18 @@ def _depth(region: np.ndarray, is_ring: bool) -> np.ndarray:
     return np.dstack([depth, slope_x / length, slope_y / length])[1:-1, 1:-1].astype(np.float32)
 
 
-def _inner_points(mesh: Mesh) -> np.ndarray:
+def _inner_points(mesh: ControlMesh) -> np.ndarray:
     return (np.indices((_SAMPLES * mesh.columns, _SAMPLES * mesh.rows)).reshape(2, -1).T + 0.5) / _SAMPLES
 
 
-def _sides(mesh: Mesh) -> list[Equations]:
+def _sides(mesh: ControlMesh) -> list[Equations]:
     """Return points along each side of the rectangle, in the order and the direction of `_Outline.arcs`."""
     x, y = (np.linspace(0, cells, _BORDER_SAMPLES * cells + 1) for cells in (mesh.columns, mesh.rows))
     lines = [(x, 0 * x), (x, 0 * x + mesh.rows), (0 * y, y), (0 * y + mesh.columns, y)]
     return [mesh.at(np.column_stack(line)) for line in lines[: 2 if mesh.wraps else 4]]
 
 
-def _first_shifts(mesh: Mesh, cell: np.ndarray, outline: _Outline) -> np.ndarray:
+def _first_shifts(mesh: ControlMesh, cell: np.ndarray, outline: _Outline) -> np.ndarray:
     """Return a membrane whose sides are spread evenly along the arcs."""
     inner, sides = mesh.at(_inner_points(mesh)), _sides(mesh)
     for axis, direction in enumerate(np.eye(2)):
@@ -169,7 +169,7 @@ def _keep_edges(inner: Equations, cell: np.ndarray, cosine: np.ndarray, sine: np
 
 
 def _hold_border(
-    mesh: Mesh, cell: np.ndarray, shifts: np.ndarray, outline: _Outline, firmness: float
+    mesh: ControlMesh, cell: np.ndarray, shifts: np.ndarray, outline: _Outline, firmness: float
 ) -> list[Equations]:
     """Pull each side out to its arc, and push back what is near the outline or beyond it."""
     sides, unit = _sides(mesh), np.sqrt(cell.prod())
