@@ -25,7 +25,8 @@ export class Owners {
     const owners = points.map((point) => this.at(view.placeAt(point)));
     const depths = depthsIn(owners, columns);
     const regions = new Map();
-    for (const cell of [...owners.keys()].sort((a, b) => depths[b] - depths[a])) {
+    const deeperFirst = (a, b) => depths[b] - depths[a] || Math.abs(points[a][1]) - Math.abs(points[b][1]);
+    for (const cell of [...owners.keys()].sort(deeperFirst)) {
       if (owners[cell] < 0) continue;
       if (!regions.has(owners[cell])) regions.set(owners[cell], []);
       regions.get(owners[cell]).push(points[cell]);
