@@ -38,9 +38,7 @@ def align_photos(photos: Sequence[Photo], options: AlignOptions, progress: Progr
     with one_blas_thread():
         captures = group_captures(photos, options, progress)  # brackets, copies, overlays, image circles
         stated = [priors[capture.leader] for capture in captures]
-        graph = match_views(
-            captures, [prior.mean for prior in stated], points, options, progress
-        )  # what overlaps
+        graph = match_views(captures, [prior.mean for prior in stated], points, options, progress)
         scenes = select_models(graph, stated, options)  # the motion and the lens of each connected part
         graph, scenes = match_guided(graph, scenes, stated, options)  # the pairs that those models predict
         lenses = known_lenses(scenes, stated)  # K for each view

@@ -14,7 +14,8 @@ from stitcher.estimation.models.observations import Observations
 from stitcher.estimation.models.plane import PlaneModel
 from stitcher.estimation.models.priors import Intrinsics
 from stitcher.estimation.models.rotation import RotationModel
-from stitcher.estimation.models.scoring import Fit, best_variant
+from stitcher.estimation.models.scoring import Fit
+from stitcher.estimation.models.variants import best_variant
 from stitcher.estimation.pairs.links import SolvedLink
 from stitcher.estimation.placed import PlacedViews
 from stitcher.estimation.selection import Scene

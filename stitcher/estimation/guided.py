@@ -14,7 +14,8 @@ from stitcher.estimation.last_round import link_leftovers
 from stitcher.estimation.models.crops import crop_variants
 from stitcher.estimation.models.observations import Link, Observations
 from stitcher.estimation.models.priors import GUESS_SIGMA, Intrinsics, LensPrior
-from stitcher.estimation.models.scoring import Fit, best_variant
+from stitcher.estimation.models.scoring import Fit
+from stitcher.estimation.models.variants import best_variant
 from stitcher.estimation.neighbours import predict_overlaps, wanted_pairs
 from stitcher.estimation.rings import closing_zoom, loose_ends
 from stitcher.estimation.selection import Scene, known_lenses, select_model
@@ -48,9 +49,8 @@ def match_guided(
     """The graph with the pairs that the models predict, and its scenes with every member placed."""
     lenses = known_lenses(scenes, stated)
     cameras = {view: lenses[view].camera for view in graph.views}
-    if options.calibration is None and (
-        fisheyes := {i: c for i, c in cameras.items() if isinstance(c, Fisheye)}
-    ):
+    fisheyes = {view: camera for view, camera in cameras.items() if isinstance(camera, Fisheye)}
+    if fisheyes and options.calibration is None:
         graph = through_fisheyes(graph, fisheyes)
     if tiles := {view for scene in scenes if scene.family == "flat" for view in scene.members}:
         graph = without_dust(graph, tiles)
@@ -71,9 +71,8 @@ def match_guided(
 def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> tuple[ViewGraph, Scene]:
     """Place all the members and try the pairs that this predicts, until lenses and long loops are settled."""
     fit, lenses = scene.fit, {view: lenses[view] for view in scene.members}
-    is_guess = (
-        all(lens.prior.focal_sigma == GUESS_SIGMA for lens in lenses.values()) and scene.family != "flat"
-    )
+    is_flat = scene.family == "flat"
+    is_guess = not is_flat and all(lens.prior.focal_sigma == GUESS_SIGMA for lens in lenses.values())
     for attempt in range(_ROUNDS):
         links = {
             pair: Link(seen.inliers, graph.trust(pair, seen.strength))
@@ -84,7 +83,7 @@ def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> t
         before, lenses, cameras = lenses, fit.model.intrinsics(), fit.model.cameras()
         overruled = links.keys() - set(fit.observations.edges)
         change = np.median([cameras[view].focal / before[view].camera.focal for view in cameras])
-        if overruled and scene.family != "flat" and abs(change - 1) > _LENS_CHANGE:
+        if overruled and not is_flat and abs(change - 1) > _LENS_CHANGE:
             continue
         if is_guess and attempt < _ROUNDS - 1 and (zoom := closing_zoom(cameras, links, overruled)):
             lenses = {
@@ -93,19 +92,20 @@ def _grow(graph: ViewGraph, scene: Scene, lenses: Mapping[int, Intrinsics]) -> t
             }
             continue
         known = graph.edges
-        if scene.family == "flat":
+        if is_flat:
             graph = _match_by_patches(graph, cameras, fit.observations.edges)
         else:
-            graph = _match_by_features(
-                graph.trying(loose_ends(cameras) if is_guess else []), cameras, overruled
-            )
-        found = ((a, b, seen) for (a, b), seen in graph.edges.items() if seen is not known.get((a, b)))
-        if all(
-            seen.residual(Transfer.between(cameras[a], cameras[b]), cameras[b]) < _SURPRISE
-            for a, b, seen in found
-        ):
+            graph = graph.trying(loose_ends(cameras) if is_guess else [])
+            graph = _match_by_features(graph, cameras, overruled)
+        found = [pair for pair, seen in graph.edges.items() if seen is not known.get(pair)]
+        if all(_is_as_predicted(graph, pair, cameras) for pair in found):
             break
     return graph, replace(scene, fit=fit)
+
+
+def _is_as_predicted(graph: ViewGraph, pair: Edge, cameras: Mapping[int, Camera]) -> bool:
+    a, b = (cameras[view] for view in pair)
+    return graph.edges[pair].residual(Transfer.between(a, b), b) < _SURPRISE
 
 
 def _refit(
@@ -161,6 +161,5 @@ def _match_by_patches(graph: ViewGraph, cameras: Mapping[int, Camera], linked: C
         return fit_homography(match_patches(a, b, b_from_a, _PATCH_REACH), (a, b))
 
     pairs = wanted_pairs(predict_overlaps(cameras, 0, grid=24), linked, set(linked), is_open)
-    return graph.with_pairs(
-        dict(zip(pairs, in_threads(matched, pairs, "Matching", graph.progress), strict=True))
-    )
+    found = in_threads(matched, pairs, "Matching", graph.progress)
+    return graph.with_pairs(dict(zip(pairs, found, strict=True)))

@@ -9,7 +9,7 @@ from stitcher.estimation.models.plane import PlaneModel
 from stitcher.estimation.models.priors import Intrinsics, LensPrior
 from stitcher.estimation.models.rotation import RotationModel
 from stitcher.geometry.graph import Edge, Graph
-from stitcher.geometry.matches import tolerance_px
+from stitcher.geometry.matches import MIN_INLIERS, tolerance_px
 from stitcher.matching.coherence import are_coherent
 from stitcher.matching.refinement import refine
 from stitcher.matching.two_view import SLACK, Origin
@@ -34,6 +34,8 @@ def probe_links(graph: ViewGraph, stated: Mapping[int, LensPrior]) -> dict[Edge,
     paving, and it is the rest of the overlap that shows the scene not to be flat.
     """
     ranked = sorted(graph.backbone(stated), key=lambda pair: -_worth(graph, pair))
+    # A few clicks fit some flat scene exactly, even wrong ones, so they have a say only if nothing else has.
+    ranked = [pair for pair in ranked if not _is_clicked(graph, pair)] or ranked
     views = set(views_of(_tree(ranked)))
     links = {
         pair: Link(graph.edges[pair].inliers, graph.trust(pair, graph.edges[pair].strength))
@@ -48,6 +50,10 @@ def probe_links(graph: ViewGraph, stated: Mapping[int, LensPrior]) -> dict[Edge,
     around = Graph(graph.size, tree)
     pairs = sorted([*tree, *(pair for pair in links if 1 < around.hops(*pair) <= _SHORT_LOOP)][:_PAIRS])
     return dict(zip(pairs, in_threads(lambda pair: _link(graph, pair), pairs), strict=True))
+
+
+def _is_clicked(graph: ViewGraph, pair: Edge) -> bool:
+    return pair in graph.given and len(graph.given[pair].matches) < MIN_INLIERS
 
 
 def _worth(graph: ViewGraph, pair: Edge) -> float:

@@ -7,10 +7,12 @@ from typing import get_args
 
 import numpy as np
 
-from stitcher.estimation.candidates import Candidates, Family
+from stitcher.estimation.candidates import Family, candidates, family_probabilities
+from stitcher.estimation.lens_guesses import LensGuesses
 from stitcher.estimation.models.observations import Link, Observations
 from stitcher.estimation.models.priors import Intrinsics, LensPrior
-from stitcher.estimation.models.scoring import Fit, best_variant
+from stitcher.estimation.models.scoring import Fit
+from stitcher.estimation.models.variants import best_variant
 from stitcher.estimation.probe import POINTS, probe_links
 from stitcher.geometry.graph import Edge
 from stitcher.matching.view_graph import ViewGraph
@@ -62,19 +64,17 @@ def fit_families(
 ) -> dict[Family, tuple[float, Fit]]:
     """Each family's best fit, with its cost and that of the family's rarity."""
     observations = Observations.of(links, {view: prior.mean for view, prior in stated.items()}, POINTS)
-    candidates = Candidates(graph, stated, observations, bool(options.focal_px or options.focal_35mm))
+    guesses = LensGuesses(graph, stated, observations, options)
+    probabilities = family_probabilities([graph.views[view].capture for view in stated])
     fits: dict[Family, tuple[float, Fit]] = {}
     for family in get_args(Family):
-        found, rarity = list[Fit](), -math.log(candidates.probabilities[family])
+        found, rarity = list[Fit](), -math.log(probabilities[family])
         # A family that the user asked for is fitted in full, however badly.
-        best = min(
-            (cost for other, (cost, _) in fits.items() if other in _allowed(options)), default=math.inf
-        )
-        for candidate in candidates.of(family, is_told=options.lens == "fisheye"):
+        best = min((fits[other][0] for other in fits.keys() & _allowed(options)), default=math.inf)
+        bar = best + DECISIVE - rarity
+        for candidate in candidates(family, guesses):
             start, _ = candidate.model.over(links, candidate.model.lenses)
-            found.append(
-                best_variant(Fit.of(start, observations), candidate.variants, best + DECISIVE - rarity)
-            )
+            found.append(best_variant(Fit.of(start, observations), candidate.variants, bar))
             if found[-1].headroom < _EXIF_DOUBT and options.calibration is None:
                 break
         if found:
@@ -84,12 +84,12 @@ def fit_families(
 
 
 def _allowed(options: AlignOptions) -> set[Family]:
+    """The families that `--motion` and `--lens` leave."""
     if options.motion == "flat":
         return {"flat"}
     by_lens: dict[str, set[Family]] = {"fisheye": {"fisheye"}, "rectilinear": {"rectilinear", "flat"}}
-    return by_lens.get(options.lens, set(get_args(Family))) - (
-        {"flat"} if options.motion == "rotation" else set()
-    )
+    families = by_lens.get(options.lens, set(get_args(Family)))
+    return families - {"flat"} if options.motion == "rotation" else families
 
 
 def known_lenses(scenes: Sequence[Scene], stated: Sequence[LensPrior]) -> dict[int, Intrinsics]:

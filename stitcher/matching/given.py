@@ -16,6 +16,7 @@ from stitcher.matching.two_view import SLACK, MatchedPair, Origin, TwoViewGeomet
 from stitcher.model.alignment import Points
 
 _SIGMA = 2  # in preview pixels, on the scale of the detectors': a click is less exact than a feature
+_MOST_ZOOM = 5  # between two photos. Clicks that claim more were made on the wrong things
 _LEAST_SHARE = 0.2  # of many matches: RANSAC cannot be trusted with fewer inliers, and leaves them to QUASAR
 
 
@@ -36,12 +37,14 @@ def given_pairs(points: Points, captures: Sequence[Capture]) -> dict[Edge, Match
             pair, matches = ((a, b), matches) if a < b else ((b, a), matches.swapped())
             found[pair] = found.get(pair, Matches.none()) + matches
     return {
-        (a, b): MatchedPair(matches, len(matches), _geometry(matches, captures[b]), origin=Origin.GIVEN)
+        (a, b): MatchedPair(
+            matches, len(matches), _geometry(matches, captures[a], captures[b]), origin=Origin.GIVEN
+        )
         for (a, b), matches in found.items()
     }
 
 
-def _geometry(matches: Matches, b: Capture) -> TwoViewGeometry | None:
+def _geometry(matches: Matches, a: Capture, b: Capture) -> TwoViewGeometry | None:
     """A homography for many matches, and for a few the similarity that is nearest to them all."""
     if len(matches) >= MIN_INLIERS:
         threshold = SLACK * tolerance_px(b.photo.width, b.photo.height)
@@ -54,6 +57,8 @@ def _geometry(matches: Matches, b: Capture) -> TwoViewGeometry | None:
     if min(z.std(), w.std()) < 1:
         return None
     factor = np.vdot(z - z.mean(), w - w.mean()) / np.vdot(z - z.mean(), z - z.mean())
+    if not 1 / _MOST_ZOOM < abs(factor) * a.preview.diagonal / b.preview.diagonal < _MOST_ZOOM:
+        return None
     shift = w.mean() - factor * z.mean()
     similarity = np.array(
         [[factor.real, -factor.imag, shift.real], [factor.imag, factor.real, shift.imag], [0, 0, 1]]

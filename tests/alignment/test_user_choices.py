@@ -60,8 +60,16 @@ def test_a_matchers_points_go_to_quasar_as_they_are_though_nearly_all_are_wrong(
 
 def test_points_that_fit_no_motion_are_named_as_the_reason(sweep):
     points = {(1, 2): np.array([[200.0, 40, 20, 40], [200, 200, 20, 80]])}
-    alignment = stitcher.align([*sweep.views[:2], BLANK], points=points, motion="rotation")
-    assert "no two of the points" in alignment.images[2].reason
+    alignment = stitcher.align([*sweep.views[:2], BLANK], points=points)
+    assert (
+        alignment.panoramas[0].motion == "rotation" and "no two of the points" in alignment.images[2].reason
+    )
+
+
+def test_two_points_that_squeeze_a_tile_to_a_speck_are_not_believed():
+    points = {(1, 2): np.array([[200.0, 100, 20, 20], [204, 112, 200, 200]])}
+    alignment = stitcher.align([*cut(page(), places(3, 1))[:2], BLANK], points=points)
+    assert alignment.panoramas[0].motion == "flat" and "no two of the points" in alignment.images[2].reason
 
 
 def test_a_file_of_points_serves_stitch_and_compare_and_stays_in_the_project(

@@ -84,9 +84,8 @@ def _solve_pair(
     # This counts every match, also where the solver took only the strongest.
     inliers = matches[np.linalg.norm(rays_b - rays_a @ found.b_from_a.T, axis=1) <= bound]
     transfer = Transfer.by_rotation(found.b_from_a, a, b)
-    support = Support.of(
-        transfer, matches, len(inliers), (views[0].capture.preview, views[1].capture.preview)
-    )
+    previews = views[0].capture.preview, views[1].capture.preview
+    support = Support.of(transfer, matches, len(inliers), previews)
     if is_given:
         is_believed = len(inliers) >= _LEAST_GIVEN
     else:
@@ -97,14 +96,9 @@ def _solve_pair(
         is_believed = support.is_convincing or bool(is_borne_out)
     if not is_believed:
         return None
-    refined = refine(inliers, views[0].features, views[1].capture.preview, transfer)
-    return SolvedLink.of(
-        found,
-        matches,
-        bound,
-        refined,
-        np.inf if is_given else graph.trust(pair, support.overlap.strength(len(inliers))),
-    )
+    refined = refine(inliers, views[0].features, previews[1], transfer)
+    strength = np.inf if is_given else graph.trust(pair, support.overlap.strength(len(inliers)))
+    return SolvedLink.of(found, matches, bound, refined, strength)
 
 
 def could_agree(a: np.ndarray, b: np.ndarray, noise_bound: float) -> bool:
