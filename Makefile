@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-KERNELS := $(shell find stitcher -name '*.c') stitcher/film/_planar.c
+KERNELS := $(shell find stitcher -name '*.c')
 
 .PHONY: demo test lint oldest-check sanitizer-check wheel-check
 

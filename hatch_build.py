@@ -1,4 +1,4 @@
-"""Compile the painters' kernels where there is a C compiler. Without one, the package paints with NumPy.
+"""Compile the C painter's two kernels where there is a C compiler. Without one, the package paints with NumPy.
 
 Hatch runs this for every wheel. Run by hand, it rebuilds them in the checkout.
 """
@@ -13,7 +13,7 @@ from setuptools.errors import BaseError, CCompilerError
 
 SOURCES = {
     Path("stitcher/rendering/paint/_kernel.c"): "-ffp-contract=off",  # it rounds exactly as NumPy does
-    Path("stitcher/film/_planar.c"): "-ffp-contract=fast",
+    Path("stitcher/rendering/paint/_planar.c"): "-ffp-contract=fast",
 }
 
 

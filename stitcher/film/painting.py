@@ -1,7 +1,7 @@
 """Painting a film's frames with a plan.
 
 Converting to RGB and back would cost as much as the painting itself, and the two together as much as both
-codecs. So `_planar.c` paints the planes as they are. The plan's own painter serves where that is not built,
+codecs. So the C painter takes the planes as they are. The plan's own painter serves where that is not built,
 and for a picture that has gaps or is tiny.
 """
 
@@ -24,7 +24,7 @@ from stitcher.rendering.plan import Plan
 Paint = Callable[[Mapping[int, Yuv], np.ndarray], Frame]
 """From a picture for each image, and gains (sources, 3) for red, green and blue, to a frame in BT.709."""
 
-_KERNEL = "stitcher.film._planar"
+_KERNEL = "stitcher.rendering.paint._planar"
 _LEAST_STEP = 4
 """From this spacing of the nodes on, each block of 2 x 2 pixels lies between the same four."""
 _LEAST_SIDE = 8

@@ -13,7 +13,7 @@ from stitcher.film.painting import PlanarPainter, film_painter, paint_in_rgb
 from stitcher.film.yuv import Yuv, planes_of, yuv_from_rgb
 from tests.scenes import cameras_at, photograph, textured_sphere
 
-kernel = pytest.importorskip("stitcher.film._planar", reason="the C kernels are not built")
+kernel = pytest.importorskip("stitcher.rendering.paint._planar", reason="the C kernels are not built")
 
 
 @pytest.fixture(scope="module")

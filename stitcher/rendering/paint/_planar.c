@@ -1,6 +1,6 @@
 /* Add one camera's part to a rectangle of a film's frame, from 4:2:0 planes to 4:2:0 planes.
  *
- * The formula is that of levels.py and rendering/paint/kernel.py, against which this is tested. Each pixel is
+ * The formula is that of kernel.py and film/levels.py, against which this is tested. Each pixel is
  * RGB only while it is in a register. Luma is sampled with a cubic, and chroma and the smooth fields once for
  * each block of 2 x 2 pixels. Every step is a plain loop over a row of blocks, which the compiler vectorises.
  */
@@ -353,7 +353,7 @@ static PyObject *add(PyObject *Py_UNUSED(module), PyObject *arguments) {
 }
 
 static PyMethodDef functions[] = {
-    {"add", add, METH_VARARGS, "Add a camera's part to a frame. See painting.py."}, {0}};
+    {"add", add, METH_VARARGS, "Add a camera's part to a frame. See film/painting.py."}, {0}};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_planar", .m_size = -1,
                                  .m_methods = functions};
 
