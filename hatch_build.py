@@ -1,6 +1,6 @@
-"""Compile the C painter's two kernels where there is a C compiler. Without one, the package paints with NumPy.
+"""Compile the C painter where there is a C compiler. Without one, the package paints with NumPy.
 
-Hatch runs this for every wheel. Run by hand, it rebuilds them in the checkout.
+Hatch runs this for every wheel. Run by hand, it rebuilds its two kernels in the checkout.
 """
 
 import sys
