@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import stitcher
+from stitcher.capture.overlays.bars import find_bars
 from stitcher.model.masks import OVERLAID, UNUSED
 from tests import spoiling
 from tests.judging import judge
@@ -131,3 +132,13 @@ def test_a_finished_panorama_among_its_photos_is_left_out(layout, crop):
     found = stitcher.align([panorama, *photos])
     assert found.members(0) == list(range(1, len(photos) + 1))
     assert "is a panorama already" in found.images[0].reason
+
+
+def test_a_lists_last_row_is_no_bar_though_every_screenshot_has_a_rule_above_it():
+    page = np.full((1200, 300), 255, np.uint8)
+    page[::60] = page[1::60] = 200
+    for row in range(20):
+        cv2.putText(page, f"Message {row * 37}", (20, 60 * row + 35), cv2.FONT_HERSHEY_SIMPLEX, 0.5, 0)
+    shots = [page[top : top + 480] for top in (0, 240, 480)]
+    found = find_bars(shots, [np.zeros(shot.shape, bool) for shot in shots])
+    assert [rows for rows, _ in found] == [slice(0, 480)] * 3

@@ -10,6 +10,7 @@ _PLAIN, _LETTERED = 0.95, 0.3  # the shares of the bar's tone in a row without t
 _PICTURE = 0.4  # a row with less of that tone than this, just after a plain one, begins the picture
 _BLACK = 24
 _BLEED = 2  # pixels past a bar's edge that resizing and JPEG tint with it
+_RULE = 4  # pixels: a line that is thinner than this is no edge of a picture
 _NESTED = 2  # a border round a picture with a caption
 _TOP = 0
 
@@ -87,8 +88,9 @@ def _band(picture: np.ndarray) -> tuple[int, int]:
     if not edges:
         return 0, 0
     # A sky that darkens evenly also leaves the first row's tone all at once, but by a small step.
-    step = np.abs(picture[min(edges[-1] + 1, len(picture) - 1)].astype(np.int16) - tone)
-    return (edges[-1], tone) if np.median(step) > 2 * _SAME_TONE else (0, 0)
+    # A rule between the rows of a list leaves it by a large one, but the tone is back just after it.
+    steps = np.abs(picture[edges[-1] + 1 :][:_RULE].astype(np.int16) - tone)
+    return (edges[-1], tone) if steps.size and np.median(steps, axis=1).min() > 2 * _SAME_TONE else (0, 0)
 
 
 def _common_depth(depths: np.ndarray, colours: np.ndarray, side: int) -> int:
