@@ -3,9 +3,9 @@
     python -m benchmarks.hard_links DATA_FOLDER [pairs] [false] [unrelated] [--count N]
 
 pairs      renders pairs in fog, in darkness, of bare walls and with thin overlaps, from DATA_FOLDER/spheres,
-and counts those placed within a degree. Each file states its true focal length in its EXIF data. false
-tries pairs that do not overlap: real photos of different sets, and views of repetitive scenes. unrelated
-times a folder of 300 photos of which no two overlap.
+           and counts those placed within a degree. Each file states its true focal length in its EXIF data.
+false      tries pairs that do not overlap: real photos of different sets, and views of repetitive scenes.
+unrelated  times a folder of 300 photos of which no two overlap.
 """
 
 import argparse

@@ -60,8 +60,8 @@ def main() -> None:
             print(f"{seed} {name}, {layout}: {outcome(fault, told)}: {fault}; told {told}", flush=True)
     print("Spoiled by", *OUTCOMES, sep=" | ")
     for name in dict.fromkeys(name for name, _ in counts):
-        print(name, *(counts[name, own] for own in OUTCOMES), sep=" | ")
-    print("all", *(sum(n for (_, end), n in counts.items() if end == own) for own in OUTCOMES), sep=" | ")
+        print(name, *(counts[name, kind] for kind in OUTCOMES), sep=" | ")
+    print("all", *(sum(n for (_, end), n in counts.items() if end == kind) for kind in OUTCOMES), sep=" | ")
 
 
 if __name__ == "__main__":

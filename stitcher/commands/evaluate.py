@@ -150,46 +150,50 @@ def _monte_carlo(
     from stitcher.evaluate.trials import run_experiment
 
     with progress_bar() as progress:
-        findings = [summarise(own, run_experiment(own, source, runs, progress)) for own in experiments]
+        findings = [summarise(each, run_experiment(each, source, runs, progress)) for each in experiments]
     if as_json:
-        print_json({"seed": source.seed, "runs": runs, "experiments": [asdict(own) for own in findings]})
+        print_json(
+            {"seed": source.seed, "runs": runs, "experiments": [asdict(finding) for finding in findings]}
+        )
     else:
         print(*_findings_lines(findings, runs), sep="\n")
     if paths:
         from stitcher.evaluate.plots import write_plot
 
-        for own, path in zip(findings, paths, strict=True):
-            write_plot(own, path)
+        for finding, path in zip(findings, paths, strict=True):
+            write_plot(finding, path)
             say(f"Wrote {path}")
 
 
 def _findings_lines(findings: Sequence["Findings"], runs: int) -> list[str]:
     lines = []
-    for own in findings:
-        experiment = own.experiment
+    for finding in findings:
+        experiment = finding.experiment
         rows: list[Sequence[object]] = [("Outliers, %", *experiment.outlier_percents, "Breaks at", "CPU ms")]
-        for name, record in own.methods.items():
+        for name, record in finding.methods.items():
             errors = [
                 f"{error:.2f}{f' ({failures})' * bool(failures)}"
                 for error, failures in zip(record.median_error_deg, record.failures, strict=True)
             ]
             rows.append((name, *errors, cell(record.breakdown_percent, "d"), f"{record.median_cpu_ms:.1f}"))
-        rows += [(f"{name} is tight", *r.tight, "", "") for name, r in own.methods.items() if r.tight]
+        rows += [(f"{name} is tight", *r.tight, "", "") for name, r in finding.methods.items() if r.tight]
         heading = f"Median error in degrees (and runs of {runs} that are over {experiment.limit_deg:g})"
         lines += [f"{experiment.title}. {heading}", *table(rows), ""]
 
     rows = [
         ("Experiment", "Relaxation", "Outliers, %", "Tight", "Gap", "SD", "Rank", "SD", "Stable rank", "SD")
     ]
-    for own in findings:
-        for row in own.tightness:
+    for finding in findings:
+        for row in finding.tightness:
             span = "-".join(dict.fromkeys(map(str, (row.outlier_percents[0], row.outlier_percents[-1]))))
             figures = [
                 cell(value, form)
                 for spread, form in ((row.gap, ".1e"), (row.rank, ".2f"), (row.stable_rank, ".4f"))
                 for value in (spread.mean, spread.sd)
             ]
-            rows.append((own.experiment.name, row.method, span, f"{row.tight} of {row.problems}", *figures))
+            rows.append(
+                (finding.experiment.name, row.method, span, f"{row.tight} of {row.problems}", *figures)
+            )
     return [
         *lines,
         *table(rows, text_columns=2),
@@ -220,17 +224,17 @@ def _ring_lines(report: dict[str, Any]) -> list[str]:
         *(
             across(
                 name,
-                lambda own: "failed " * (not own["success"]) + cell(own["error"], ".3f"),
+                lambda score: "failed " * (not score["success"]) + cell(score["error"], ".3f"),
                 pair["estimators"],
             )
             for name, pair in zip(names, pairs, strict=True)
         ),
-        across("Mean", lambda own: cell(own["error"]["mean"], ".3f"), estimators),
-        across("SD", lambda own: cell(own["error"]["sd"], ".3f"), estimators),
-        across("Successes", lambda own: f"{own['successes']} of {len(pairs)}", estimators),
-        across("Mean CPU ms", lambda own: cell(own["cpu_ms"]["mean"], ".1f"), estimators),
-        across("Ring closure, degrees", lambda own: cell(own["closure_deg"], ".2f"), estimators),
-        across("  by fitted rotations", lambda own: cell(own["rotation_closure_deg"], ".2f"), estimators),
+        across("Mean", lambda score: cell(score["error"]["mean"], ".3f"), estimators),
+        across("SD", lambda score: cell(score["error"]["sd"], ".3f"), estimators),
+        across("Successes", lambda score: f"{score['successes']} of {len(pairs)}", estimators),
+        across("Mean CPU ms", lambda score: cell(score["cpu_ms"]["mean"], ".1f"), estimators),
+        across("Ring closure, degrees", lambda score: cell(score["closure_deg"], ".2f"), estimators),
+        across("  by fitted rotations", lambda score: cell(score["rotation_closure_deg"], ".2f"), estimators),
     ]
     return [
         f"{report['features'].upper()} matches, noise bound {pairs[0]['noise_bound']:.3g}, "

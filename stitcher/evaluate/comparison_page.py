@@ -23,7 +23,7 @@ _PHOTO_PIXELS = 1_000_000
 def write_comparison(path: Path, comparison: Comparison, lenses_checked: bool) -> None:
     photos, attempts, matches = comparison.photos, comparison.attempts, comparison.matches
     paths = [Path(photo.name) for photo in photos]
-    names = [file_names(paths)[own] for own in paths]
+    names = [file_names(paths)[photo] for photo in paths]
     pictures = stitches(comparison, _PHOTO_PIXELS, background=0)
     rows = [
         {

@@ -58,7 +58,7 @@ def _photo_folders(folder: Path, depth: int) -> dict[Path, list[Path]]:
     if len(photos) > 1:
         return {folder: photos}
     below = [_photo_folders(path, depth - 1) for path in entries if depth and path.is_dir()]
-    return {path: own for found in below for path, own in found.items()}
+    return {path: photos for found in below for path, photos in found.items()}
 
 
 def _number(path: Path) -> int | None:

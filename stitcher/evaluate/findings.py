@@ -62,16 +62,18 @@ def by_ratio(trials: list[Trial], method: str) -> dict[int, list[Outcome]]:
 
 
 def _record(experiment: Experiment, outcomes: dict[int, list[Outcome]]) -> Record:
-    errors = np.array([[outcome.error_deg for outcome in own] for own in outcomes.values()])
-    gaps = np.array([[o.tightness.gap for o in own if o.tightness] for own in outcomes.values()])
+    errors = np.array([[outcome.error_deg for outcome in runs] for runs in outcomes.values()])
+    gaps = np.array([[o.tightness.gap for o in runs if o.tightness] for runs in outcomes.values()])
     failed = errors > experiment.limit_deg
-    broken = (percent for percent, own in zip(outcomes, failed, strict=True) if own.mean() > BREAKDOWN_SHARE)
+    broken = (
+        percent for percent, runs in zip(outcomes, failed, strict=True) if runs.mean() > BREAKDOWN_SHARE
+    )
     return Record(
         median_error_deg=np.median(errors, axis=1).tolist(),
         failures=failed.sum(axis=1).tolist(),
         tight=np.sum(gaps <= TIGHT_GAP, axis=1).tolist() if gaps.size else None,
         breakdown_percent=next(broken, None),
-        median_cpu_ms=float(np.median([outcome.cpu_ms for own in outcomes.values() for outcome in own])),
+        median_cpu_ms=float(np.median([outcome.cpu_ms for runs in outcomes.values() for outcome in runs])),
     )
 
 
@@ -84,8 +86,8 @@ def _tightness_row(trials: list[Trial], method: str, percents: list[int]) -> Tig
         method,
         percents,
         problems=len(figures),
-        tight=sum(own.gap <= TIGHT_GAP for own in figures),
-        gap=spread(own.gap for own in figures),
-        rank=spread(own.rank for own in figures),
-        stable_rank=spread(own.stable_rank for own in figures),
+        tight=sum(figure.gap <= TIGHT_GAP for figure in figures),
+        gap=spread(figure.gap for figure in figures),
+        rank=spread(figure.rank for figure in figures),
+        stable_rank=spread(figure.stable_rank for figure in figures),
     )

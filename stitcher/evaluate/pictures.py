@@ -38,8 +38,10 @@ def write_pictures(comparison: Comparison, matches_path: Path, stitches_path: Pa
 def stitches(comparison: Comparison, photo_pixels: int, background: int) -> dict[Contender, np.ndarray]:
     """Each estimator's, all on one canvas with the pixels of two reduced photos."""
     (a, b), attempts = _views(comparison, photo_pixels), comparison.attempts
-    rays = _canvas(a, b, (own.model for own in attempts.values() if own.success), 2 * photo_pixels)
-    return {name: _stitch(a, b, own.model, rays, background) for name, own in attempts.items()}
+    rays = _canvas(
+        a, b, (attempt.model for attempt in attempts.values() if attempt.success), 2 * photo_pixels
+    )
+    return {name: _stitch(a, b, attempt.model, rays, background) for name, attempt in attempts.items()}
 
 
 def verdict(attempt: Attempt) -> str:
@@ -71,8 +73,8 @@ def _canvas(a: View, b: View, models: Iterable[np.ndarray | None], pixels: int) 
 
     The projection is stereographic, which holds a wide pair in any direction where a plane cannot.
     """
-    own, other = (view.camera.bearings(view.camera.grid(9)) for view in (a, b))
-    reach = _flatten(own)
+    first, other = (view.camera.bearings(view.camera.grid(9)) for view in (a, b))
+    reach = _flatten(first)
     placed = [_flatten(other @ np.linalg.inv(model).T) for model in models if model is not None]
     limit = 3 * (abs(reach).max() + abs(_flatten(other)).max())
     points = np.vstack([reach, *(placed or [2 * reach])]).clip(-limit, limit)
@@ -89,9 +91,9 @@ def _flatten(rays: np.ndarray) -> np.ndarray:
 def _stitch(a: View, b: View, model: np.ndarray | None, rays: np.ndarray, background: int) -> np.ndarray:
     """The plain mean, so that any misalignment shows as a double image."""
     total = np.zeros((*rays.shape[:2], 4), np.float32)
-    for view, own in [(a, rays)] if model is None else [(a, rays), (b, rays @ model.T)]:
+    for view, seen in [(a, rays)] if model is None else [(a, rays), (b, rays @ model.T)]:
         alpha = view.rgba[..., 3:] / np.float32(255)
-        total += view.sample(np.dstack([view.rgba[..., :3] * alpha, alpha]), own)
+        total += view.sample(np.dstack([view.rgba[..., :3] * alpha, alpha]), seen)
     colour, cover = total[..., :3], total[..., 3:]
     return (colour / np.maximum(cover, 1) + background * np.maximum(1 - cover, 0)).astype(np.uint8)
 

@@ -45,7 +45,7 @@ def _plot_errors(findings: Findings, axes: Axes) -> None:
     for index, name in enumerate(findings.methods):
         label, colour = _STYLES[name]
         axes.boxplot(
-            [[outcome.error_deg for outcome in own] for own in by_ratio(findings.trials, name).values()],
+            [[outcome.error_deg for outcome in runs] for runs in by_ratio(findings.trials, name).values()],
             positions=places - 0.42 + (index + 0.5) * width,
             widths=0.8 * width,
             label=label,
@@ -71,8 +71,8 @@ def _plot_relaxations(findings: Findings, left: Axes, right: Axes) -> None:
     for name in findings.methods:
         label, colour = _STYLES[name]
         outcomes = by_ratio(findings.trials, name)
-        ranks = np.array([[o.tightness.rank for o in own if o.tightness] for own in outcomes.values()])
-        errors = np.array([[o.error_deg for o in own] for own in outcomes.values()])
+        ranks = np.array([[o.tightness.rank for o in runs if o.tightness] for runs in outcomes.values()])
+        errors = np.array([[o.error_deg for o in runs] for runs in outcomes.values()])
         for axes, values, least in ((left, ranks, 1), (right, errors, 0)):
             mean, sd = values.mean(axis=1), values.std(axis=1)
             axes.plot(list(outcomes), mean, "o-", color=colour, label=label, markersize=4)

@@ -41,7 +41,7 @@ def is_closed(cameras: Sequence[Camera]) -> bool:
 
 def middle_longitude(outlines: Sequence[np.ndarray]) -> float | None:
     """The longitude opposite the widest gap between the outlines, or None if they leave no gap."""
-    rays, next_rays = np.concatenate([_steps(own) for own in outlines], axis=1)
+    rays, next_rays = np.concatenate([_steps(outline) for outline in outlines], axis=1)
     longitude = np.arctan2(rays[:, 0], rays[:, 2])
     turn = (np.arctan2(next_rays[:, 0], next_rays[:, 2]) - longitude + np.pi) % (2 * np.pi) - np.pi
     away_from_poles = np.abs(rays[:, 1]) < np.sin(_RING_LATITUDE)

@@ -28,16 +28,16 @@ class DualFisheye(Fisheye):
 
     @classmethod
     def of(cls, front: Fisheye, back: Fisheye) -> "DualFisheye":
-        own = front.width, front.height, front.K, front.distortion, front.world_from_camera, front.circle
+        fields = front.width, front.height, front.K, front.distortion, front.world_from_camera, front.circle
         front_from_back = front.world_from_camera.T @ back.world_from_camera
-        return cls(*own, back.K, back.distortion, back.circle, front_from_back)
+        return cls(*fields, back.K, back.distortion, back.circle, front_from_back)
 
     def parts(self) -> tuple[Fisheye, Fisheye]:
         return self._parts
 
     def bearings(self, pixels: np.ndarray) -> np.ndarray:
         front, back = self._parts
-        to_front, to_back = (np.linalg.norm(pixels - own.K[:2, 2], axis=1) for own in self._parts)
+        to_front, to_back = (np.linalg.norm(pixels - lens.K[:2, 2], axis=1) for lens in self._parts)
         behind = back.bearings(pixels) @ self.front_from_back.T
         return np.where((to_front <= to_back)[:, None], front.bearings(pixels), behind)
 

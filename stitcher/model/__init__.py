@@ -1,1 +1,1 @@
-"""Plain data and geometry: no pixels and no files."""
+"""Plain data: the alignment, the options and the errors. It has no pixels and no files."""

@@ -28,8 +28,8 @@ class NoPanoramaError(StitchError):
         for name, reason in self.reasons:
             names.setdefault(reason, []).append(name)
         told = [
-            f"{', '.join(own[:3])}{f' and {len(own) - 3} more' if len(own) > 3 else ''}: {reason}"
-            for reason, own in names.items()
+            f"{', '.join(alike[:3])}{f' and {len(alike) - 3} more' if len(alike) > 3 else ''}: {reason}"
+            for reason, alike in names.items()
         ]
         return f"no panorama: {'; '.join(told[:3])}"
 
