@@ -6,13 +6,14 @@ first photo need not be kept for its last.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import cv2
 import numpy as np
 
+from stitcher.formats.pictures.picture import blank
 from stitcher.geometry.camera import Camera
 from stitcher.parallel import Progress, in_threads, silent
 from stitcher.photos.decode import Raster
@@ -57,6 +58,39 @@ class Gaps:
 
 
 @dataclass(frozen=True, eq=False)
+class _Piece:
+    """Weighted pixels in a window, and the sum of their weights if that is tracked."""
+
+    window: Window
+    pixels: np.ndarray
+    coverage: np.ndarray | None
+
+    @classmethod
+    def sum(
+        cls, pieces: Sequence["_Piece"], window: Window, channels: int, dtype: type, masked: bool
+    ) -> "_Piece":
+        pixels, coverage = (
+            blank(window.shape[1], window.shape[0], channels, dtype),
+            np.zeros(window.shape, np.float32) if masked else None,
+        )
+        for piece in pieces:
+            part = piece.window.within(window)
+            # As rows of values, since OpenCV takes a tiny array for a scalar. Its sum saturates.
+            old, new = (values.reshape(len(values), -1) for values in (pixels[part], piece.pixels))
+            pixels[part] = cv2.add(old, new).reshape(piece.pixels.shape)
+            if coverage is not None and piece.coverage is not None:
+                coverage[part] += piece.coverage
+        return cls(window, pixels, coverage)
+
+    def finished(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the pixels, made up for any weight that is missing, and which of them are shown."""
+        if self.coverage is None:
+            return self.pixels, None
+        (gaps := Gaps.of(self.coverage)).make_up(self.pixels)
+        return self.pixels, gaps.shown
+
+
+@dataclass(frozen=True, eq=False)
 class Painter:
     """Paints a composition on one canvas."""
 
@@ -83,29 +117,31 @@ class Painter:
         `rasters` has one for each key of `reach`, in that order.
         """
         last_photo = {tile: index for index, tiles in self.reach.items() for tile in tiles}
-        unfinished: dict[Window, tuple[np.ndarray, np.ndarray | None]] = {}
+        waiting: dict[Window, list[_Piece]] = {tile: [] for tile in last_photo}
 
-        def add(index: int, raster: Raster, tile: Window) -> Gaps | None:
-            if tile not in unfinished:
-                coverage = np.zeros(tile.shape, np.float32) if self.masked else None
-                unfinished[tile] = np.zeros((*tile.shape, channels), dtype), coverage
-            pixels, coverage = unfinished[tile]
-            if patch := self.patch(index, tile, raster):
-                part = patch.lattice.window.within(tile)
-                kernel.add(pixels[part], np.atleast_3d(raster.rgb), on_raster(patch, raster))
-                if coverage is not None:
-                    coverage[part] += patch.weights()
-            if coverage is None or last_photo[tile] != index:
-                return None
-            (gaps := Gaps.of(coverage)).make_up(pixels)
-            return gaps
+        def add(index: int, raster: Raster, tile: Window) -> tuple[np.ndarray, np.ndarray | None] | None:
+            patch, is_last = self.patch(index, tile, raster), last_photo[tile] == index
+            if is_last:
+                piece = _Piece.sum(waiting.pop(tile), tile, channels, dtype, self.masked)
+            elif patch:  # it may wait for long, so it takes no more room than its own part
+                waiting[tile].append(
+                    piece := _Piece.sum([], patch.lattice.window, channels, dtype, self.masked)
+                )
+            if patch:
+                part = patch.lattice.window.within(piece.window)
+                kernel.add(piece.pixels[part], np.atleast_3d(raster.rgb), on_raster(patch, raster))
+                if piece.coverage is not None:
+                    piece.coverage[part] += patch.weights()
+            return piece.finished() if is_last else None
 
         done, total = 0, sum(map(len, self.reach.values()))
         for index, tiles in self.reach.items():
-            for gaps, tile in zip(in_threads(partial(add, index, next(rasters)), tiles), tiles, strict=True):
+            for finished, tile in zip(
+                in_threads(partial(add, index, next(rasters)), tiles), tiles, strict=True
+            ):
                 progress("Rendering", done := done + 1, total)
-                if last_photo[tile] == index:
-                    yield tile, unfinished.pop(tile)[0], gaps.shown if gaps else None
+                if finished:
+                    yield tile, *finished
 
     def patch(self, index: int, tile: Window, holes: Raster | None) -> Patch | None:
         """Return a source's part of a tile, in its full-size pixels, if it has weight there.
