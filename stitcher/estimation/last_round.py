@@ -28,8 +28,9 @@ from stitcher.matching.view_graph import ViewGraph
 from stitcher.model.options import AlignOptions
 
 _MOST_FALSE_ALARMS = 1.0
-_ALIKE = 0.35  # the NCC that bears a link out. Those between the arches of an arcade stay below it
 _FAINT = 0.3  # a thumbnail's contrast. Sky and water have less; pictures with more must be alike, loop or not
+_ALIKE_IF_FAINT, _ALIKE = 0.35, 0.6
+"""The NCC that bears a link out. Noise lowers it in faint pictures, and like shop fronts reach 0.55."""
 _CLOSES = np.radians(5)  # what unadjusted links leave open of a true loop
 _PER_GROUP, _FOR_GAPS = 3, 48
 """Pairs: a group's likeliest by their matches, and all those that may fill a sphere."""
@@ -71,14 +72,14 @@ def link_leftovers(
         if len(graph.edges) > edges or failures >= _PATIENCE + len(placed) // 2:
             break
     turning = {pair: found for pair, found in candidates.items() if flat.isdisjoint(pair)}
-    return graph.with_pairs(
-        {
-            pair: found.pair
-            for pair, found in candidates.items()
-            if found.overlap.ncc > _ALIKE
-            or (pair in turning and found.overlap.contrast < _FAINT and _closes_loop(pair, turning, scenes))
-        }
-    )
+
+    def is_borne_out(pair: Edge, overlap: Overlap) -> bool:
+        if overlap.contrast >= _FAINT:
+            return overlap.ncc > _ALIKE
+        return overlap.ncc > _ALIKE_IF_FAINT or (pair in turning and _closes_loop(pair, turning, scenes))
+
+    links = {pair: found.pair for pair, found in candidates.items() if is_borne_out(pair, found.overlap)}
+    return graph.with_pairs(links)
 
 
 def _aimed_pairs(graph: ViewGraph, scenes: Sequence[Scene]) -> list[Edge]:

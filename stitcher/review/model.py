@@ -10,7 +10,7 @@ from stitcher.estimation.selection import DECISIVE
 from stitcher.model.alignment import Concern
 from stitcher.review.case import Case, aim
 
-_NARROW = math.log(5)  # odds of five to one
+_NARROW = math.log(20)  # odds of twenty to one, from which evidence counts as strong (Kass and Raftery, 1995)
 _VISIBLE = 0.25  # tolerances: seams hide a typical error that is smaller
 _LOOSE = 0.1  # the deviation of the log focal length. A tenth too little or too much bends a horizon visibly
 _LOOSE_SWEEP = np.radians(10)  # but only if the angle of the whole sweep is as uncertain as this
