@@ -215,7 +215,12 @@ def test_the_command_prints_its_address_and_stops_on_ctrl_c(command, tmp_path):
     line = [sys.executable, "cli.py", "edit", project := saved_project(tmp_path), "--no-browser"]
     environment = os.environ | {"HOME": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path)}
     with subprocess.Popen(
-        line, stdout=subprocess.PIPE, text=True, env=environment, cwd=Path(__file__).parents[2]
+        line,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+        stdout=subprocess.PIPE,
+        text=True,
+        env=environment,
+        cwd=Path(__file__).parents[2],
     ) as process:
         try:
             address = process.stdout.readline().strip()
