@@ -21,6 +21,7 @@ from stitcher.matching.two_view import TwoViewGeometry
 
 SAME_ZOOM = 0.06
 """In log focal length: refocusing, and the error of `relative_zooms`, stay below it."""
+_TELLING = 2 * MIN_INLIERS  # fewer inliers cannot tell a change of zoom
 
 Curves = tuple[Sequence[float], np.ndarray]
 """Some values of k1, and the angles from the axis to the rim that are tried with each."""
@@ -96,8 +97,9 @@ def relative_zooms(
         for (a, b), ratio in ratios.items()
         if lenses[a].group == lenses[b].group and abs(ratio) < SAME_ZOOM
     }
+    telling = {pair for pair, geometry in edges.items() if len(geometry.inliers) >= _TELLING}
     tree, labels = Graph(max(lenses) + 1), np.arange(max(lenses) + 1)
-    for a, b in sorted(ratios, key=lambda pair: (pair in same, edges[pair].strength), reverse=True):
+    for a, b in sorted(ratios, key=lambda p: (p in telling, p in same, edges[p].strength), reverse=True):
         if labels[a] != labels[b]:
             labels[labels == labels[b]] = labels[a]
             tree.add(a, b)
@@ -120,9 +122,7 @@ def _zoom(a: Camera, b: Camera, geometry: TwoViewGeometry) -> float:
     distortion, and its distances from the two centres are in that ratio too.
     """
     inliers, homography = geometry.inliers, geometry.transfer.homography
-    if (
-        homography is None or len(inliers) < 2 * MIN_INLIERS
-    ):  # fisheyes do not zoom, and few matches cannot tell
+    if homography is None or len(inliers) < _TELLING:  # fisheyes do not zoom
         return math.log(math.hypot(b.width, b.height) / math.hypot(a.width, a.height))
     magnification = -1.5 * np.log(inliers.a @ homography[2, :2] + homography[2, 2])  # as det H = 1
     off_a, off_b = (np.linalg.norm(p - c.K[:2, 2], axis=1) for p, c in ((inliers.a, a), (inliers.b, b)))
